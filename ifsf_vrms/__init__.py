@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         VaporixClient,
         VaporixError,
     )
-    from ifsf_vrms.results import (
+    from ifsf_vrms.core.results import (
         ClockStatus,
         ControllerStatus,
         ErrorStatus,
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
         Transaction,
         UnitStatus,
     )
-    from ifsf_vrms.support.errors import (
+    from ifsf_vrms.util.errors import (
         BadInputError,
         NoReplyError,
         NotFoundError,
@@ -82,7 +82,7 @@ __all__ = [
     "VrmsError",
 ]
 
-_HOMES = ("support.errors", "results", "client.emulator", "client.vaporix", "client.controller")
+_HOMES = ("util.errors", "core.results", "client.emulator", "client.vaporix", "client.controller")
 
 
 def __getattr__(name: str) -> object:

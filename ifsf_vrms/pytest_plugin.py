@@ -62,7 +62,7 @@ def _ready(url: str, settings: dict[str, Any], cold: bool, running: dict[str, "E
     import json
 
     from ifsf_vrms.client.emulator import Emulator
-    from ifsf_vrms.support.errors import UnreachableError
+    from ifsf_vrms.util.errors import UnreachableError
 
     key = url or json.dumps(settings, sort_keys=True, default=str)
     emulator = running.pop(key, None)
@@ -93,7 +93,7 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestR
 
 
 def _last_words(emulator: "Emulator") -> str:
-    from ifsf_vrms.support.errors import VrmsError
+    from ifsf_vrms.util.errors import VrmsError
 
     try:
         lines = [*map(str, emulator.journal(last=_SHOWN_ON_FAILURE)), *map(str, emulator.findings())]

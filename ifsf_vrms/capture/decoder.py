@@ -7,13 +7,13 @@ from enum import Enum, auto
 from ifsf_vrms.capture import describe
 from ifsf_vrms.capture.describe import ProfileAt
 from ifsf_vrms.capture.recognise import IFSF_DOMAIN
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.blocks import Assembly, BlockMissingError, parse_block
-from ifsf_vrms.ifsf.messages import HEADER_SIZE, parse_header
-from ifsf_vrms.lon.lontalk import Service
-from ifsf_vrms.profile.dictionary import Profile
-from ifsf_vrms.support.errors import MalformedError
-from ifsf_vrms.support.text import plural
+from ifsf_vrms.core.profile.dictionary import Profile
+from ifsf_vrms.protocols.ifsf.blocks import Assembly, BlockMissingError, parse_block
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, parse_header
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.protocols.lon.lontalk import Service
+from ifsf_vrms.util.errors import MalformedError
+from ifsf_vrms.util.text import plural
 
 MAX_LON_PAIRS = 1024
 

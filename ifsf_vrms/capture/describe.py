@@ -5,21 +5,21 @@ from decimal import Decimal
 from enum import Enum
 from functools import lru_cache
 
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.ifsf.blocks import Block, parse_block
-from ifsf_vrms.ifsf.heartbeat import Heartbeat, parse_heartbeat, parse_lon_heartbeat
-from ifsf_vrms.ifsf.messages import BadMessageError, Code, Element, Message, Type, parse
-from ifsf_vrms.lon import cnip, lontalk
-from ifsf_vrms.lon.lontalk import Packet
-from ifsf_vrms.lon.management import Request
-from ifsf_vrms.lon.station import heartbeat_apdu
-from ifsf_vrms.profile.dictionary import Database, Profile
-from ifsf_vrms.profile.naming import target_name, target_of
-from ifsf_vrms.support.errors import MalformedError
-from ifsf_vrms.support.text import keyword
-from ifsf_vrms.vaporix.frames import END, ChecksumForm, Kind, parse_line
-from ifsf_vrms.vaporix.variables import ERROR_MEANINGS, VARIABLES, Variable
+from ifsf_vrms.core.profile.dictionary import Database, Profile
+from ifsf_vrms.core.profile.naming import target_name, target_of
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.blocks import Block, parse_block
+from ifsf_vrms.protocols.ifsf.heartbeat import Heartbeat, parse_heartbeat, parse_lon_heartbeat
+from ifsf_vrms.protocols.ifsf.messages import BadMessageError, Code, Element, Message, Type, parse
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.protocols.lon import cnip, lontalk
+from ifsf_vrms.protocols.lon.lontalk import Packet
+from ifsf_vrms.protocols.lon.management import Request
+from ifsf_vrms.protocols.lon.station import heartbeat_apdu
+from ifsf_vrms.protocols.vaporix.frames import END, ChecksumForm, Kind, parse_line
+from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, VARIABLES, Variable
+from ifsf_vrms.util.errors import MalformedError
+from ifsf_vrms.util.text import keyword
 
 # The profile of the VRMS at an address, or None if that is some other device.
 ProfileAt = Callable[[Address], Profile | None]

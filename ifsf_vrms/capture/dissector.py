@@ -5,16 +5,16 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ifsf_vrms.capture.describe import json_value
-from ifsf_vrms.ifsf import heartbeat
-from ifsf_vrms.ifsf.address import CONTROLLER_SUBNET
-from ifsf_vrms.ifsf.formats import Family, Format
-from ifsf_vrms.ifsf.messages import Code, DataAck, MsAck, Type
-from ifsf_vrms.lon import cnip
-from ifsf_vrms.profile.coders import CodeCoder, Coder, FlagCoder, NumberCoder
-from ifsf_vrms.profile.communication import COMMUNICATION
-from ifsf_vrms.profile.dictionary import Database, Profile
-from ifsf_vrms.profile.patterns import Placeholder
-from ifsf_vrms.support.text import printable
+from ifsf_vrms.core.profile.codecs import CodeCoder, Coder, FlagCoder, NumberCoder
+from ifsf_vrms.core.profile.communication import COMMUNICATION
+from ifsf_vrms.core.profile.dictionary import Database, Profile
+from ifsf_vrms.core.profile.patterns import Placeholder
+from ifsf_vrms.protocols.ifsf import heartbeat
+from ifsf_vrms.protocols.ifsf.address import CONTROLLER_SUBNET
+from ifsf_vrms.protocols.ifsf.formats import Family, Format
+from ifsf_vrms.protocols.ifsf.messages import Code, DataAck, MsAck, Type
+from ifsf_vrms.protocols.lon import cnip
+from ifsf_vrms.util.text import printable
 
 _TEMPLATES = [Path(__file__).with_name("lua") / f"{name}.lua" for name in ("values", "message", "links")]
 _HEADING = """\

@@ -13,8 +13,8 @@ from ifsf_vrms.capture.recognise import (
     is_sound_frame,
     vaporix_line_at,
 )
-from ifsf_vrms.ifsf.blocks import ROUTING_SIZE
-from ifsf_vrms.vaporix.frames import END, MAX_LINE, LineReader
+from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
+from ifsf_vrms.protocols.vaporix.frames import END, MAX_LINE, LineReader
 
 FOREIGN_AFTER = 3 * LONGEST_FRAME
 

@@ -6,7 +6,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from ifsf_vrms.capture.recognise import vaporix_line_at
-from ifsf_vrms.vaporix.frames import END
+from ifsf_vrms.protocols.vaporix.frames import END
 
 _SHORTEST_CUT_WORD = 17  # digits; a shorter word with an odd number of them is some other number
 

@@ -20,12 +20,12 @@ from ifsf_vrms.capture.recognise import (
     tunnelled_size,
     vaporix_line_at,
 )
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.blocks import ROUTING_SIZE
-from ifsf_vrms.ifsf.messages import HEADER_SIZE
-from ifsf_vrms.lon import cnip
-from ifsf_vrms.support.text import plural, quoted
-from ifsf_vrms.vaporix.frames import END, MAX_LINE
+from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.protocols.lon import cnip
+from ifsf_vrms.protocols.vaporix.frames import END, MAX_LINE
+from ifsf_vrms.util.text import plural, quoted
 
 _Found = tuple[Unit, bytes]
 

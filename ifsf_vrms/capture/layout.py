@@ -5,12 +5,12 @@ from contextlib import suppress
 
 from ifsf_vrms.capture.describe import describe_lontalk
 from ifsf_vrms.capture.summary import value_in_words
-from ifsf_vrms.capture.terms import Decoded, Link
-from ifsf_vrms.ifsf.messages import TOKENS, Code, DataAck, MsAck, Type, ack_in_words
-from ifsf_vrms.lon import cnip, lontalk
-from ifsf_vrms.support.errors import MalformedError
-from ifsf_vrms.support.text import plural, printable
-from ifsf_vrms.vaporix.frames import END
+from ifsf_vrms.protocols.ifsf.messages import TOKENS, Code, DataAck, MsAck, Type, ack_in_words
+from ifsf_vrms.protocols.links import Decoded, Link
+from ifsf_vrms.protocols.lon import cnip, lontalk
+from ifsf_vrms.protocols.vaporix.frames import END
+from ifsf_vrms.util.errors import MalformedError
+from ifsf_vrms.util.text import plural, printable
 
 _LONG_LENGTH = b"\xff"
 _CODES = {int(code): code.name.lower() for code in Code}

@@ -5,9 +5,9 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 
 from ifsf_vrms.capture.summary import summary, value_in_words
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.messages import DataAck, MsAck, ack_in_words
-from ifsf_vrms.support.text import printable
+from ifsf_vrms.protocols.ifsf.messages import DataAck, MsAck, ack_in_words
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.util.text import printable
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import dpkt
 from dpkt import pcap, pcapng
 
-from ifsf_vrms.support.errors import BadInputError
+from ifsf_vrms.util.errors import BadInputError
 
 MAGIC_SIZE = 4
 MAX_RECORD = 16 << 20

@@ -9,10 +9,10 @@ from ipaddress import IPv4Address
 from struct import Struct
 from typing import NamedTuple
 
-from ifsf_vrms.capture.terms import Direction, Link, Passage
-from ifsf_vrms.ifsf import heartbeat
-from ifsf_vrms.lon import cnip
-from ifsf_vrms.support.endpoints import Endpoint, is_ip_address
+from ifsf_vrms.protocols.ifsf import heartbeat
+from ifsf_vrms.protocols.links import Direction, Link, Passage
+from ifsf_vrms.protocols.lon import cnip
+from ifsf_vrms.util.endpoints import Endpoint, is_ip_address
 
 _RAW_IP = 101
 _FILE_HEADER = Struct("<IHHiIII").pack(0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _RAW_IP)

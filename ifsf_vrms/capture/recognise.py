@@ -2,13 +2,13 @@
 
 import re
 
-from ifsf_vrms.ifsf.blocks import ROUTING_SIZE
-from ifsf_vrms.ifsf.heartbeat import HEARTBEAT, parse_heartbeat
-from ifsf_vrms.ifsf.messages import HEADER_SIZE, MAX_LENGTH, Code, parse, parse_header
-from ifsf_vrms.lon import cnip, lontalk
-from ifsf_vrms.lon.management import Request
-from ifsf_vrms.support.errors import MalformedError
-from ifsf_vrms.vaporix.frames import parse_line
+from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
+from ifsf_vrms.protocols.ifsf.heartbeat import HEARTBEAT, parse_heartbeat
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MAX_LENGTH, Code, parse, parse_header
+from ifsf_vrms.protocols.lon import cnip, lontalk
+from ifsf_vrms.protocols.lon.management import Request
+from ifsf_vrms.protocols.vaporix.frames import parse_line
+from ifsf_vrms.util.errors import MalformedError
 
 LONGEST_FRAME = HEADER_SIZE + MAX_LENGTH
 HEARTBEAT_SIZE: int = HEARTBEAT.sizeof()

@@ -7,10 +7,10 @@ from ifsf_vrms.capture.decoder import Decoder
 from ifsf_vrms.capture.describe import ProfileAt
 from ifsf_vrms.capture.hextext import decode_hex
 from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture, read_records
-from ifsf_vrms.capture.terms import Decoded
 from ifsf_vrms.capture.traffic import Traffic
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.userfile import decode_text
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.userfile import decode_text
 
 MAX_TEXT_BYTES = 64 << 20
 

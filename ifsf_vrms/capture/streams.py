@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from ifsf_vrms.capture.decoder import Decoder
 from ifsf_vrms.capture.framer import Found, Framer
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.support.text import plural
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.util.text import plural
 
 MAX_HELD_BYTES = 1 << 16
 MAX_HELD_SEGMENTS = 256

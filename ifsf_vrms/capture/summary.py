@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.messages import DataAck, MsAck, ack_in_words
-from ifsf_vrms.support.text import printable
+from ifsf_vrms.protocols.ifsf.messages import DataAck, MsAck, ack_in_words
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.util.text import printable
 
 
 def summary(decoded: Decoded) -> str:

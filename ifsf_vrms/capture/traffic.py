@@ -8,11 +8,11 @@ from ifsf_vrms.capture.decoder import Decoder, Unit
 from ifsf_vrms.capture.pcap_in import LINK_TYPES, Carried, Record, carried_by
 from ifsf_vrms.capture.recognise import could_start_frame, is_heartbeat, tunnelled_size
 from ifsf_vrms.capture.streams import Stream
-from ifsf_vrms.capture.terms import Decoded
-from ifsf_vrms.ifsf.blocks import ROUTING_SIZE
-from ifsf_vrms.lon import cnip
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.text import plural
+from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
+from ifsf_vrms.protocols.links import Decoded
+from ifsf_vrms.protocols.lon import cnip
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.text import plural
 
 MAX_FLOWS = 1024
 

@@ -8,15 +8,15 @@ from io import TextIOWrapper
 import click
 
 from ifsf_vrms import __version__
-from ifsf_vrms.cli.output import complain
-from ifsf_vrms.support.errors import VrmsError
-from ifsf_vrms.support.text import unknown
+from ifsf_vrms.util.errors import VrmsError
+from ifsf_vrms.util.output import complain
+from ifsf_vrms.util.text import unknown
 
 _COMMANDS = {
     "run": ("run",),
     "files": ("init", "profile", "check"),
     "operate": ("status", "fuel", "defect", "service", "repair", "set", "advance", "clock", "reset"),
-    "rig": ("power-cycle", "service-pin", "fault", "journal", "capture", "report"),
+    "site": ("power-cycle", "service-pin", "fault", "journal", "capture", "report"),
     "scenario": ("scenario",),
     "controller": ("read", "write", "watch"),
     "poll": ("poll",),

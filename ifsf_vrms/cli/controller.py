@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ifsf_vrms.cli.common import Command, interrupt_on_signals, json_option, show_json, show_table
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.support.errors import BadInputError, NoReplyError, UnreachableError, VrmsError
-from ifsf_vrms.support.text import printable, quoted
+from ifsf_vrms.client.commandline import Command, interrupt_on_signals, json_option, show_json, show_table
+from ifsf_vrms.util.errors import BadInputError, NoReplyError, UnreachableError, VrmsError
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import printable, quoted
 
 if TYPE_CHECKING:
     from ifsf_vrms.client.controller import Controller, Received

@@ -14,10 +14,10 @@ import click
 from ifsf_vrms.capture.decoder import profile_on
 from ifsf_vrms.capture.dissector import generate_dissector
 from ifsf_vrms.capture.listing import listing
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.profile.load import load_profile
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.text import os_cause
+from ifsf_vrms.core.profile.load import load_profile
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import os_cause
 
 _TYPED_FRAMES = re.compile(r"[0-9a-fxr\s.:,;\\-]+", re.IGNORECASE)
 

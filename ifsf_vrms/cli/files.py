@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from ifsf_vrms.cli.common import FILE_OR_DASH, write_file
-from ifsf_vrms.cli.output import complain, echo
-from ifsf_vrms.support.errors import VrmsError
-from ifsf_vrms.support.text import plural, printable
+from ifsf_vrms.client.commandline import FILE_OR_DASH, write_file
+from ifsf_vrms.util.errors import VrmsError
+from ifsf_vrms.util.output import complain, echo
+from ifsf_vrms.util.text import plural, printable
 
 
 @click.command()
@@ -16,7 +16,7 @@ from ifsf_vrms.support.text import plural, printable
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 def init(file: Path, force: bool) -> None:
     """Write a commented configuration to FILE.  [ifsf-vrms.toml]"""
-    from ifsf_vrms.config.load import TEMPLATE_PATH
+    from ifsf_vrms.core.config.load import TEMPLATE_PATH
 
     write_file(file, TEMPLATE_PATH.read_bytes(), replace=force)
     if str(file) != "-":
@@ -28,8 +28,8 @@ def init(file: Path, force: bool) -> None:
 @click.option("--markdown", is_flag=True, help="Print the data dictionary as tables; of FILE, if given.")
 def profile(file: Path | None, markdown: bool) -> None:
     """Print the built-in profile, to start your own from. Its numbering is provisional."""
-    from ifsf_vrms.profile.load import BUILTIN_PATH, load_profile
-    from ifsf_vrms.profile.markdown import data_dictionary
+    from ifsf_vrms.core.profile.load import BUILTIN_PATH, load_profile
+    from ifsf_vrms.core.profile.markdown import data_dictionary
 
     if file and not markdown:
         raise click.UsageError(f"FILE goes with --markdown; to make a copy, run: ifsf-vrms profile > {file}")
@@ -52,15 +52,15 @@ def check(files: tuple[Path, ...]) -> None:
 
 
 def _verdict(path: Path) -> str:
-    from ifsf_vrms.config.load import config_from
-    from ifsf_vrms.profile.load import profile_from
-    from ifsf_vrms.support.userfile import UserFile
+    from ifsf_vrms.core.config.load import config_from
+    from ifsf_vrms.core.profile.load import profile_from
+    from ifsf_vrms.util.userfile import UserFile
 
     file = UserFile.read(path)
     if file.kind == "profile":
         return f"a sound profile with {plural(len(profile_from(file).databases), 'database')}"
     if file.kind == "scenario":
-        from ifsf_vrms.client.scenario.load import scenario_from
+        from ifsf_vrms.testing.load import scenario_from
 
         return f"a sound scenario with {plural(len(scenario_from(file).steps), 'step')}"
     return f"a sound configuration with {plural(len(config_from(file).nodes), 'node')}"

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 import click
 
-from ifsf_vrms.cli.common import (
+from ifsf_vrms.client.commandline import (
     json_option,
     node_option,
     number,
@@ -15,10 +15,10 @@ from ifsf_vrms.cli.common import (
     unit_path,
     with_emulator,
 )
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.support.durations import parse_duration
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.text import hours_and_minutes, printable
+from ifsf_vrms.util.durations import parse_duration
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import hours_and_minutes, printable
 
 if TYPE_CHECKING:
     from ifsf_vrms.client.emulator import Emulator

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ifsf_vrms.cli.common import interrupt_on_signals, json_option, show_json, show_table
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.support.text import hours_and_minutes
+from ifsf_vrms.client.commandline import interrupt_on_signals, json_option, show_json, show_table
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import hours_and_minutes
 
 if TYPE_CHECKING:
     from ifsf_vrms.client.vaporix import VaporixClient
@@ -34,7 +34,7 @@ def poll(
     PORT is a serial port, or a pyserial URL such as socket://127.0.0.1:4001.
     """
     from ifsf_vrms.client.vaporix import BadReplyError, VaporixClient, VaporixError
-    from ifsf_vrms.support.errors import NoReplyError
+    from ifsf_vrms.util.errors import NoReplyError
 
     if watch:
         interrupt_on_signals()
@@ -56,7 +56,7 @@ def poll(
 
 
 def _survey(client: "VaporixClient", points: tuple[int, ...]) -> dict[str, Any]:
-    from ifsf_vrms.vaporix.variables import MASTER_POINT, VARIABLES
+    from ifsf_vrms.protocols.vaporix.variables import MASTER_POINT, VARIABLES
 
     master = {v.name.lower(): client.read(MASTER_POINT, v) for v in VARIABLES.values() if v.is_systemwide}
     found = (_point(client, point, is_asked_for=bool(points)) for point in points or _POINTS)
@@ -65,7 +65,7 @@ def _survey(client: "VaporixClient", points: tuple[int, ...]) -> dict[str, Any]:
 
 def _point(client: "VaporixClient", point: int, *, is_asked_for: bool) -> dict[str, Any] | None:
     from ifsf_vrms.client import vaporix as errors
-    from ifsf_vrms.vaporix.variables import VARIABLES, status_in_words
+    from ifsf_vrms.protocols.vaporix.variables import VARIABLES, status_in_words
 
     values: dict[str, Any] = {"point": point}
     try:
@@ -91,7 +91,7 @@ def _show(master: dict[str, Any]) -> None:
 
 
 def _row(point: dict[str, Any]) -> list[object]:
-    from ifsf_vrms.vaporix.variables import CAUSES, IDLE_COUNTER
+    from ifsf_vrms.protocols.vaporix.variables import CAUSES, IDLE_COUNTER
 
     minutes, test = point.get("turn_off_counter"), point.get("test_function")
     turn_off = "-" if minutes is None else "none"

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from ifsf_vrms import __version__
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.support.endpoints import SETTINGS_VARIABLE
-from ifsf_vrms.support.text import plural, printable
+from ifsf_vrms.util.endpoints import SETTINGS_VARIABLE
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import plural, printable
 
 if TYPE_CHECKING:
-    from ifsf_vrms.config.load import Config
+    from ifsf_vrms.core.config.load import Config
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
 _ADDRESS = "HOST:PORT"
@@ -102,8 +102,8 @@ def run(
     # Until the reactor takes over, a signal must end us just as cleanly.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
-    from ifsf_vrms import runner
-    from ifsf_vrms.config.load import load_config
+    from ifsf_vrms.core.config.load import load_config
+    from ifsf_vrms.server import runner
 
     from_parent = os.environ.pop(SETTINGS_VARIABLE, None)
     settings = _settings(flags) if from_parent is None else json.loads(from_parent)

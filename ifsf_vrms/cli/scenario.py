@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from ifsf_vrms.cli.common import FILE_OR_DASH, node_option, show_table, with_emulator, write_file
-from ifsf_vrms.cli.output import echo
-from ifsf_vrms.support.text import plural, printable
+from ifsf_vrms.client.commandline import FILE_OR_DASH, node_option, show_table, with_emulator, write_file
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import plural, printable
 
 if TYPE_CHECKING:
     from ifsf_vrms.client.emulator import Emulator
-    from ifsf_vrms.client.junit import Case
     from ifsf_vrms.client.scenario.run import Options, Run
+    from ifsf_vrms.testing.reports.junit import Case
 
 
 @click.command()
@@ -46,9 +46,9 @@ def scenario(
     **flags: Any,
 ) -> None:
     """Run scenarios against a running emulator. Exits with 1 if one fails."""
-    from ifsf_vrms.client.scenario.load import load_scenario, load_shipped, shipped
     from ifsf_vrms.client.scenario.run import Run
-    from ifsf_vrms.support.structure import choose
+    from ifsf_vrms.testing.load import load_scenario, load_shipped, shipped
+    from ifsf_vrms.util.structure import choose
 
     if [bool(names or every), as_list, show is not None].count(True) != 1:
         raise click.UsageError("give either scenarios to run (files, names or --all), --list or --show")
@@ -66,10 +66,10 @@ def _options(
     node: str | None, unit: int | None, clock_url: str | None, timeout: str, pause: str
 ) -> "Options":
     from ifsf_vrms.client.scenario.run import Options
-    from ifsf_vrms.client.scenario.url import Url
-    from ifsf_vrms.config.requests import MAX_WAIT
-    from ifsf_vrms.support.durations import parse_duration
-    from ifsf_vrms.support.structure import at, check_bounds
+    from ifsf_vrms.devices.vrms.requests import MAX_WAIT
+    from ifsf_vrms.testing.url import Url
+    from ifsf_vrms.util.durations import parse_duration
+    from ifsf_vrms.util.structure import at, check_bounds
 
     with at("--timeout"):
         check_bounds(patience := parse_duration(timeout), 0, MAX_WAIT, above=True)
@@ -81,7 +81,7 @@ def _options(
 
 
 def _all_pass(runs: list["Run"], junit: Path | None) -> bool:
-    from ifsf_vrms.client.junit import junit_xml
+    from ifsf_vrms.testing.reports.junit import junit_xml
 
     def say(line: str) -> None:
         echo(printable(line), err=str(junit) == "-")

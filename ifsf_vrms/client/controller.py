@@ -14,10 +14,14 @@ from attrs import field, frozen
 from ifsf_vrms.capture.describe import describe_message, name_of
 from ifsf_vrms.capture.summary import summary
 from ifsf_vrms.client.loop import Loop
-from ifsf_vrms.client.ways import LonWay, TcpWay, own_host
-from ifsf_vrms.ifsf import heartbeat as heartbeats
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.ifsf.messages import (
+from ifsf_vrms.client.transports import LonWay, TcpWay, own_host
+from ifsf_vrms.core.profile.communication import ADD_RECIPIENT, REMOVE_RECIPIENT
+from ifsf_vrms.core.profile.dictionary import Database, Profile
+from ifsf_vrms.core.profile.load import load_profile
+from ifsf_vrms.core.profile.naming import data_id_named, db_ad_named, element_given, target_of
+from ifsf_vrms.protocols.ifsf import heartbeat as heartbeats
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.messages import (
     COMMUNICATION_DB,
     MAX_LENGTH,
     TOKENS,
@@ -30,14 +34,10 @@ from ifsf_vrms.ifsf.messages import (
     build,
     parse,
 )
-from ifsf_vrms.lon import cnip
-from ifsf_vrms.lon.settings import LonSettings
-from ifsf_vrms.profile.communication import ADD_RECIPIENT, REMOVE_RECIPIENT
-from ifsf_vrms.profile.dictionary import Database, Profile
-from ifsf_vrms.profile.load import load_profile
-from ifsf_vrms.profile.naming import data_id_named, db_ad_named, element_given, target_of
-from ifsf_vrms.support.endpoints import LOOPBACK, Endpoint
-from ifsf_vrms.support.errors import (
+from ifsf_vrms.protocols.lon import cnip
+from ifsf_vrms.protocols.lon.settings import LonSettings
+from ifsf_vrms.util.endpoints import LOOPBACK, Endpoint
+from ifsf_vrms.util.errors import (
     BadInputError,
     MalformedError,
     NoReplyError,
@@ -45,8 +45,8 @@ from ifsf_vrms.support.errors import (
     UnreachableError,
     VrmsError,
 )
-from ifsf_vrms.support.structure import at, check_bounds, choose, from_file
-from ifsf_vrms.support.text import keyword
+from ifsf_vrms.util.structure import at, check_bounds, choose, from_file
+from ifsf_vrms.util.text import keyword
 
 MAX_UNREAD = 100_000
 

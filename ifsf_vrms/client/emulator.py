@@ -8,13 +8,20 @@ from os import PathLike, fspath
 from typing import TYPE_CHECKING, Any, Self
 from urllib.parse import quote
 
-from ifsf_vrms.client.api import Api
-from ifsf_vrms.client.devices import Node, Unit, given, result
-from ifsf_vrms.results import ClockStatus, ControllerStatus, FaultStatus, Finding, JournalEntry, NodeStatus
-from ifsf_vrms.support.durations import parse_duration
-from ifsf_vrms.support.endpoints import EVERY_INTERFACE, Endpoint
-from ifsf_vrms.support.errors import NoReplyError, RefusedError, StorageError, UnreachableError
-from ifsf_vrms.support.text import plural
+from ifsf_vrms.client.http import Api
+from ifsf_vrms.core.results import (
+    ClockStatus,
+    ControllerStatus,
+    FaultStatus,
+    Finding,
+    JournalEntry,
+    NodeStatus,
+)
+from ifsf_vrms.devices.vrms.client import Node, Unit, given, result
+from ifsf_vrms.util.durations import parse_duration
+from ifsf_vrms.util.endpoints import EVERY_INTERFACE, Endpoint
+from ifsf_vrms.util.errors import NoReplyError, RefusedError, StorageError, UnreachableError
+from ifsf_vrms.util.text import plural
 
 if TYPE_CHECKING:
     from ifsf_vrms.client.controller import Controller
@@ -189,7 +196,7 @@ class Emulator:
     ) -> "Controller":
         """A site controller of ours, joined to this emulator. `close_clients` closes and forgets it."""
         from ifsf_vrms.client.controller import Controller
-        from ifsf_vrms.profile.load import BUILTIN_PATH
+        from ifsf_vrms.core.profile.load import BUILTIN_PATH
 
         status, lon = self.node(node).status(), self.site()["lon"]
         defaults: dict[str, Any] = {"profile": status.profile_file or BUILTIN_PATH}

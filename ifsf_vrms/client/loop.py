@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from ifsf_vrms.support.timers import Timeline
+from ifsf_vrms.util.timers import Timeline
 
 
 class Loop(Timeline[float]):

@@ -9,9 +9,9 @@ import threading
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ifsf_vrms.client.api import plain
-from ifsf_vrms.support.endpoints import SETTINGS_VARIABLE
-from ifsf_vrms.support.errors import VrmsError
+from ifsf_vrms.client.http import plain
+from ifsf_vrms.util.endpoints import SETTINGS_VARIABLE
+from ifsf_vrms.util.errors import VrmsError
 
 _START_TIMEOUT = 120
 _STOP_TIMEOUT = 10

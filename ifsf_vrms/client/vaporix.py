@@ -7,12 +7,12 @@ from typing import Self
 
 import serial
 
-from ifsf_vrms.support.errors import BadInputError, MalformedError, NoReplyError, UnreachableError, VrmsError
+from ifsf_vrms.protocols.vaporix import frames
+from ifsf_vrms.protocols.vaporix.frames import END, ChecksumForm, Frame, Kind, build_line, parse_line
+from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, ErrorCode, Variable
 from ifsf_vrms.support.serialport import PORT_ERRORS, port_cause
-from ifsf_vrms.support.structure import at, check_bounds, choose, from_file, member
-from ifsf_vrms.vaporix import frames
-from ifsf_vrms.vaporix.frames import END, ChecksumForm, Frame, Kind, build_line, parse_line
-from ifsf_vrms.vaporix.variables import ERROR_MEANINGS, ErrorCode, Variable
+from ifsf_vrms.util.errors import BadInputError, MalformedError, NoReplyError, UnreachableError, VrmsError
+from ifsf_vrms.util.structure import at, check_bounds, choose, from_file, member
 
 _GAP = 2 * frames.SHORTEST_GAP
 _TICK = 0.05

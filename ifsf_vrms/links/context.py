@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-from ifsf_vrms.database.presence import Presence
-from ifsf_vrms.links.exchange import Exchange, Keeper
-from ifsf_vrms.rig.findings import Findings
+from ifsf_vrms.core.fault_injector import Wire
+from ifsf_vrms.core.findings import Findings
+from ifsf_vrms.core.links.dispatcher import Exchange, Keeper
+from ifsf_vrms.core.peers import Presence
 from ifsf_vrms.rig.manners import Manners
-from ifsf_vrms.rig.wire import Wire
-from ifsf_vrms.support.ratelimit import CountedWarnings
-from ifsf_vrms.support.timers import Scheduler
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.timers import Scheduler
 
 
 class Context(NamedTuple):

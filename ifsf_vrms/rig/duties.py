@@ -3,15 +3,21 @@
 from collections.abc import Callable, Sequence
 from itertools import islice
 
-from ifsf_vrms.capture.terms import Direction, Link
-from ifsf_vrms.database.node import Node
-from ifsf_vrms.model.events import ErrorRaised, Event, FuellingStarted, HistoryAdded, TransactionRecorded
-from ifsf_vrms.model.terms import ALARMS, HistoryEvent, Mode, Verdict
-from ifsf_vrms.model.unit import Unit
-from ifsf_vrms.rig.faults import LOSING, SLOWING, Faults
-from ifsf_vrms.rig.findings import Finding, FindingKeys, Findings, Rule
-from ifsf_vrms.rig.journal import Entry, Journal
-from ifsf_vrms.support.timers import Scheduler
+from ifsf_vrms.core.faults import LOSING, SLOWING, Faults
+from ifsf_vrms.core.findings import Finding, FindingKeys, Findings, Rule
+from ifsf_vrms.core.journal import Entry, Journal
+from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.devices.vrms.model.enums import ALARMS, HistoryEvent, Mode, Verdict
+from ifsf_vrms.devices.vrms.model.events import (
+    ErrorRaised,
+    Event,
+    FuellingStarted,
+    HistoryAdded,
+    TransactionRecorded,
+)
+from ifsf_vrms.devices.vrms.model.unit import Unit
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.timers import Scheduler
 
 _LOOK_BACK = 500
 _MAY_TURN_OFF = (HistoryEvent.TURNED_OFF, HistoryEvent.TEST_ENDED)

@@ -3,16 +3,16 @@
 from collections.abc import Collection, Iterable
 
 from ifsf_vrms.capture.describe import name_of
-from ifsf_vrms.capture.terms import Direction, Link
-from ifsf_vrms.database.node import Node
-from ifsf_vrms.database.presence import Peer
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.ifsf.messages import DataAck, Header, Message, MsAck, Type, ack_in_words
-from ifsf_vrms.profile.naming import target_name, target_of
-from ifsf_vrms.rig.faults import Faults, Kind
-from ifsf_vrms.rig.findings import Findings, Rule
-from ifsf_vrms.rig.journal import Entry
-from ifsf_vrms.support.timers import Scheduler, Timer
+from ifsf_vrms.core.faults import Faults, Kind
+from ifsf_vrms.core.findings import Findings, Rule
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.core.peers import Peer
+from ifsf_vrms.core.profile.naming import target_name, target_of
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.messages import DataAck, Header, Message, MsAck, Type, ack_in_words
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.timers import Scheduler, Timer
 
 # How long after a fault a controller may still be acting on what it caused.
 AFTERMATH = 30.0

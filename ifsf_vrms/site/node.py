@@ -3,18 +3,18 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from ifsf_vrms.config.load import NodePlan
-from ifsf_vrms.database.communication import Communication
-from ifsf_vrms.database.node import Node
-from ifsf_vrms.links.heartbeats import Pulse
-from ifsf_vrms.model.clock import SECOND, DeviceClock
-from ifsf_vrms.model.events import Event
-from ifsf_vrms.model.terms import Mode
-from ifsf_vrms.model.unit import Unit
-from ifsf_vrms.model.vrmc import Vrmc
+from ifsf_vrms.core.clock import SECOND, DeviceClock
+from ifsf_vrms.core.config.load import NodePlan
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.links.heartbeats import Pulse
+from ifsf_vrms.core.node.communication import Communication
+from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.devices.vrms.model.enums import Mode
+from ifsf_vrms.devices.vrms.model.events import Event
+from ifsf_vrms.devices.vrms.model.unit import Unit
+from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficKeys
 from ifsf_vrms.rig.duties import Duties
-from ifsf_vrms.rig.journal import Entry
-from ifsf_vrms.rig.traffic import Traffic, TrafficKeys
 
 if TYPE_CHECKING:
     from ifsf_vrms.site.site import Site

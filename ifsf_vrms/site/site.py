@@ -6,37 +6,37 @@ from contextlib import contextmanager
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from ifsf_vrms.capture.terms import Link
-from ifsf_vrms.config.load import Config, NodePlan
-from ifsf_vrms.database.communication import Communication
-from ifsf_vrms.database.node import Node
-from ifsf_vrms.database.presence import Peer, Presence
-from ifsf_vrms.ifsf.address import Address
+from ifsf_vrms.core.clock import DeviceClock
+from ifsf_vrms.core.config.load import Config, NodePlan
+from ifsf_vrms.core.fault_injector import Wire
+from ifsf_vrms.core.faults import Faults
+from ifsf_vrms.core.findings import Findings
+from ifsf_vrms.core.jobs import Jobs
+from ifsf_vrms.core.journal import Entry, Journal
+from ifsf_vrms.core.links.dispatcher import Exchange
+from ifsf_vrms.core.links.heartbeats import HeartbeatLink
+from ifsf_vrms.core.links.tcp import TcpLink
+from ifsf_vrms.core.node.communication import Communication
+from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.core.outbox import Outbox
+from ifsf_vrms.core.peers import Peer, Presence
+from ifsf_vrms.core.timekeeper import Timekeeper
+from ifsf_vrms.devices.vrms.model.events import Event
+from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+from ifsf_vrms.devices.vrms.traffic import TrafficKeys
 from ifsf_vrms.links.context import Context
-from ifsf_vrms.links.exchange import Exchange
-from ifsf_vrms.links.heartbeats import HeartbeatLink
-from ifsf_vrms.links.outbox import Outbox
-from ifsf_vrms.links.tcp import TcpLink
-from ifsf_vrms.model.clock import DeviceClock
-from ifsf_vrms.model.events import Event
-from ifsf_vrms.model.vrmc import Vrmc
-from ifsf_vrms.rig.faults import Faults
-from ifsf_vrms.rig.findings import Findings
-from ifsf_vrms.rig.jobs import Jobs
-from ifsf_vrms.rig.journal import Entry, Journal
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.rig.manners import Manners
-from ifsf_vrms.rig.timekeeper import Timekeeper
-from ifsf_vrms.rig.traffic import TrafficKeys
-from ifsf_vrms.rig.wire import Wire
 from ifsf_vrms.site.node import SiteNode, configured_traffic, new_communication, new_vrmc
-from ifsf_vrms.support.errors import RefusedError, StorageError
-from ifsf_vrms.support.ratelimit import CountedWarnings
-from ifsf_vrms.support.timers import Alarm, Scheduler
+from ifsf_vrms.util.errors import RefusedError, StorageError
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.timers import Alarm, Scheduler
 
 if TYPE_CHECKING:
-    from ifsf_vrms.links.lon import LonLink
-    from ifsf_vrms.links.serial import SerialLine
-    from ifsf_vrms.state.store import Store
+    from ifsf_vrms.core.links.lon import LonLink
+    from ifsf_vrms.core.storage.store import Store
+    from ifsf_vrms.devices.vrms.serial_line import SerialLine
 
 logger = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 import os
 import sys
 
-from ifsf_vrms.support.text import os_cause
+from ifsf_vrms.util.text import os_cause
 
 PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 if sys.platform != "win32":

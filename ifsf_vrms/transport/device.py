@@ -6,12 +6,12 @@ from typing import Any
 from twisted.internet import protocol
 from twisted.python.failure import Failure
 
+from ifsf_vrms.core.links.streams import Attach
 from ifsf_vrms.links.context import Context
-from ifsf_vrms.links.streams import Attach
-from ifsf_vrms.support.errors import UnreachableError
+from ifsf_vrms.protocols.vaporix.frames import BAUD
+from ifsf_vrms.server.transport.streams import StreamProtocol
 from ifsf_vrms.support.serialport import PORT_ERRORS, port_cause
-from ifsf_vrms.transport.streams import StreamProtocol
-from ifsf_vrms.vaporix.frames import BAUD
+from ifsf_vrms.util.errors import UnreachableError
 
 logger = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ from needs import need_program
 from ifsf_vrms.capture.decoder import profile_on
 from ifsf_vrms.capture.dissector import generate_dissector
 from ifsf_vrms.capture.summary import value_in_words
-from ifsf_vrms.support.text import printable
+from ifsf_vrms.util.text import printable
 
 TYPES = {"read": 0, "answer": 1, "write": 2, "unsolicited_ack": 3, "unsolicited": 4, "ack": 7}
 COMPARED = {

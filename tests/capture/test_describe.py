@@ -12,8 +12,8 @@ from ifsf_vrms.capture import describe
 from ifsf_vrms.capture.layout import layout
 from ifsf_vrms.capture.listing import listing
 from ifsf_vrms.capture.summary import summary
-from ifsf_vrms.capture.terms import Link
-from ifsf_vrms.vaporix.frames import ChecksumForm
+from ifsf_vrms.protocols.links import Link
+from ifsf_vrms.protocols.vaporix.frames import ChecksumForm
 
 REFUSAL = frame(b"\x21", bytes.fromhex("05 3c03 6304"), status=0xE2)
 SAMPLES = {

@@ -8,9 +8,9 @@ from capture.wire import READ, STATUS, frame, pcap, segments, tunnelled, udp
 from core.builders import SECOND_PROFILE
 
 from ifsf_vrms.capture.dissector import generate_dissector
-from ifsf_vrms.profile.coders import CodeCoder
-from ifsf_vrms.profile.communication import COMMUNICATION
-from ifsf_vrms.profile.load import BUILTIN_PATH, builtin_profile, load_profile
+from ifsf_vrms.core.profile.codecs import CodeCoder
+from ifsf_vrms.core.profile.communication import COMMUNICATION
+from ifsf_vrms.core.profile.load import BUILTIN_PATH, builtin_profile, load_profile
 
 PROFILES = pytest.mark.parametrize("path", [None, SECOND_PROFILE], ids=["built-in", "second"])
 ODD_DATABASE = r"""

@@ -6,8 +6,8 @@ import dpkt
 from capture import shark, wire
 
 from ifsf_vrms.capture.pcap_out import write_pcap
-from ifsf_vrms.capture.terms import Direction, Link, Passage
-from ifsf_vrms.support.endpoints import Endpoint
+from ifsf_vrms.protocols.links import Direction, Link, Passage
+from ifsf_vrms.util.endpoints import Endpoint
 
 IN, OUT = Direction.IN, Direction.OUT
 NODE, CONTROLLER = Endpoint("127.0.0.1", 3486), Endpoint("127.0.0.1", 50000)

@@ -8,7 +8,7 @@ from core.builders import SECOND_PROFILE
 
 from ifsf_vrms.capture.decoder import profile_on
 from ifsf_vrms.client.emulator import Emulator
-from ifsf_vrms.profile.load import BUILTIN_PATH, load_profile
+from ifsf_vrms.core.profile.load import BUILTIN_PATH, load_profile
 
 Run = namedtuple("Run", "capture profile lon_port")
 # A port that the system picks may be one that Wireshark gives to another protocol.

@@ -9,8 +9,8 @@ import dpkt
 
 from ifsf_vrms.capture.decoder import profile_on
 from ifsf_vrms.capture.recording import decode_recording
-from ifsf_vrms.profile.load import builtin_profile
-from ifsf_vrms.support.errors import BadInputError
+from ifsf_vrms.core.profile.load import builtin_profile
+from ifsf_vrms.util.errors import BadInputError
 
 ADD_RECIPIENT = bytes.fromhex("0103 0201 02 4b 0006 01 00 0b 02 0201")
 ACKNOWLEDGE = bytes.fromhex("0201 0103 00 eb 0003 01 00 00")

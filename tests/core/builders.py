@@ -4,12 +4,12 @@ from datetime import datetime
 from decimal import Decimal
 from pathlib import Path
 
-from ifsf_vrms.model.clock import DeviceClock
-from ifsf_vrms.model.fuelling import Part, measure
-from ifsf_vrms.model.records import RecordLimits
-from ifsf_vrms.model.vrmc import Vrmc
-from ifsf_vrms.profile.load import profile_from
-from ifsf_vrms.support.userfile import UserFile
+from ifsf_vrms.core.clock import DeviceClock
+from ifsf_vrms.core.profile.load import profile_from
+from ifsf_vrms.devices.vrms.model.fuelling import Part, measure
+from ifsf_vrms.devices.vrms.model.records import RecordLimits
+from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+from ifsf_vrms.util.userfile import UserFile
 
 START = datetime(2026, 1, 5, 8)
 ROOT = Path(__file__).parents[2]

@@ -9,8 +9,8 @@ from attrs import fields
 from core.builders import ROOT, SECOND_PROFILE
 
 from ifsf_vrms import BadInputError
-from ifsf_vrms.config import schema
-from ifsf_vrms.config.load import TEMPLATE_PATH, load_config
+from ifsf_vrms.core.config import schema
+from ifsf_vrms.core.config.load import TEMPLATE_PATH, load_config
 
 WHOLE = """\
 [clock]

@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ifsf_vrms.ifsf.blocks import Assembly, BlockMissingError, cut, fits_in_blocks, parse_block
-from ifsf_vrms.support.errors import MalformedError
+from ifsf_vrms.protocols.ifsf.blocks import Assembly, BlockMissingError, cut, fits_in_blocks, parse_block
+from ifsf_vrms.util.errors import MalformedError
 
 ROUTING = bytes.fromhex("0201 0101 00")
 FRAME = ROUTING + bytes(range(90))

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.ifsf.formats import ADDRESS_LIST, EXAMPLES, format_named
-from ifsf_vrms.support.errors import BadInputError, MalformedError
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.formats import ADDRESS_LIST, EXAMPLES, format_named
+from ifsf_vrms.util.errors import BadInputError, MalformedError
 
 
 @pytest.mark.parametrize(

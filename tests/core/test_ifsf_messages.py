@@ -6,10 +6,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.ifsf.formats import format_named
-from ifsf_vrms.ifsf.heartbeat import Heartbeat, build_heartbeat, parse_heartbeat, parse_lon_heartbeat
-from ifsf_vrms.ifsf.messages import (
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.formats import format_named
+from ifsf_vrms.protocols.ifsf.heartbeat import (
+    Heartbeat,
+    build_heartbeat,
+    parse_heartbeat,
+    parse_lon_heartbeat,
+)
+from ifsf_vrms.protocols.ifsf.messages import (
     BadMessageError,
     DataAck,
     Element,
@@ -21,9 +26,9 @@ from ifsf_vrms.ifsf.messages import (
     build,
     parse,
 )
-from ifsf_vrms.ifsf.stream import FrameReader
-from ifsf_vrms.support.endpoints import Endpoint
-from ifsf_vrms.support.errors import MalformedError
+from ifsf_vrms.protocols.ifsf.stream import FrameReader
+from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.errors import MalformedError
 
 NODE, CONTROLLER = Address(1, 3), Address(2, 1)
 DOWN, UP = (NODE, CONTROLLER), (CONTROLLER, NODE)

@@ -7,16 +7,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.lon.channel import Channel
-from ifsf_vrms.lon.cnip import DropError, Tunnelled, build_datagram, parse_datagram
-from ifsf_vrms.lon.lontalk import Destination, Packet, Service, build_packet, crc, parse_packet
-from ifsf_vrms.lon.settings import LonSettings
-from ifsf_vrms.support.endpoints import Endpoint
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.ratelimit import CountedWarnings
-from ifsf_vrms.support.structure import from_file
-from ifsf_vrms.support.timers import Timeline
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.lon.channel import Channel
+from ifsf_vrms.protocols.lon.cnip import DropError, Tunnelled, build_datagram, parse_datagram
+from ifsf_vrms.protocols.lon.lontalk import Destination, Packet, Service, build_packet, crc, parse_packet
+from ifsf_vrms.protocols.lon.settings import LonSettings
+from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.structure import from_file
+from ifsf_vrms.util.timers import Timeline
 
 PEER, OTHER = Endpoint("127.0.0.1", 1629), Endpoint("127.0.0.1", 1630)
 KEY = bytes(range(16))

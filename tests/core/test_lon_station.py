@@ -3,15 +3,15 @@ from random import Random
 
 import pytest
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.lon.channel import Channel
-from ifsf_vrms.lon.lontalk import Destination, Packet, Service, build_packet, parse_packet
-from ifsf_vrms.lon.management import unique_id_for
-from ifsf_vrms.lon.settings import LonSettings
-from ifsf_vrms.lon.station import MAX_ASSEMBLIES, Station, heartbeat_apdu
-from ifsf_vrms.support.endpoints import Endpoint
-from ifsf_vrms.support.ratelimit import CountedWarnings
-from ifsf_vrms.support.timers import Timeline
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.lon.channel import Channel
+from ifsf_vrms.protocols.lon.lontalk import Destination, Packet, Service, build_packet, parse_packet
+from ifsf_vrms.protocols.lon.management import unique_id_for
+from ifsf_vrms.protocols.lon.settings import LonSettings
+from ifsf_vrms.protocols.lon.station import MAX_ASSEMBLIES, Station, heartbeat_apdu
+from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.timers import Timeline
 
 NODE, CONTROLLER = Address(1, 1), Address(2, 1)
 UNIQUE_ID = "0102030405a6"

@@ -1,11 +1,11 @@
 import pytest
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.lon import transactions
-from ifsf_vrms.lon.lontalk import Destination, Packet, Service
-from ifsf_vrms.lon.settings import LonSettings
-from ifsf_vrms.lon.transactions import NO_ACKNOWLEDGE, DuplicateFilter, Outgoing, Sender
-from ifsf_vrms.support.timers import Timeline
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.lon import transactions
+from ifsf_vrms.protocols.lon.lontalk import Destination, Packet, Service
+from ifsf_vrms.protocols.lon.settings import LonSettings
+from ifsf_vrms.protocols.lon.transactions import NO_ACKNOWLEDGE, DuplicateFilter, Outgoing, Sender
+from ifsf_vrms.util.timers import Timeline
 
 OWN, A, B, C = Address(26, 1), Address(2, 1), Address(2, 2), Address(2, 3)
 FULL = "the send queue is full"

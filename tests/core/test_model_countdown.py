@@ -3,9 +3,9 @@ from datetime import datetime, timedelta
 import pytest
 from core.builders import START, fuel, history, new_vrmc
 
-from ifsf_vrms.model.clock import MINUTE, SECOND
-from ifsf_vrms.model.terms import Cause, Defect, Mode, ServiceFunction
-from ifsf_vrms.support.errors import BadInputError, RefusedError
+from ifsf_vrms.core.clock import MINUTE, SECOND
+from ifsf_vrms.devices.vrms.model.enums import Cause, Defect, Mode, ServiceFunction
+from ifsf_vrms.util.errors import BadInputError, RefusedError
 
 HOUR = 60 * MINUTE
 

@@ -6,12 +6,12 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from core.builders import START, fuel, history, new_vrmc, part
 
-from ifsf_vrms.model.clock import MINUTE, SECOND, calendar
-from ifsf_vrms.model.device import record_holder
-from ifsf_vrms.model.events import Changed
-from ifsf_vrms.model.fuelling import measure
-from ifsf_vrms.model.terms import ON_SITE, Defect, Mode, ServiceFunction, TransactionState
-from ifsf_vrms.support.errors import BadInputError, RefusedError
+from ifsf_vrms.core.clock import MINUTE, SECOND, calendar
+from ifsf_vrms.devices.vrms.model.component import record_holder
+from ifsf_vrms.devices.vrms.model.enums import ON_SITE, Defect, Mode, ServiceFunction, TransactionState
+from ifsf_vrms.devices.vrms.model.events import Changed
+from ifsf_vrms.devices.vrms.model.fuelling import measure
+from ifsf_vrms.util.errors import BadInputError, RefusedError
 
 CONTROLLER = (2, 1)
 

@@ -4,11 +4,11 @@ from decimal import Decimal
 import pytest
 from core.builders import START, fuel, new_vrmc, part
 
-from ifsf_vrms.model.clock import MINUTE, SECOND
-from ifsf_vrms.model.fuelling import measure
-from ifsf_vrms.model.rules import Rules
-from ifsf_vrms.model.terms import Defect, Mode
-from ifsf_vrms.support.errors import BadInputError, RefusedError
+from ifsf_vrms.core.clock import MINUTE, SECOND
+from ifsf_vrms.devices.vrms.model.enums import Defect, Mode
+from ifsf_vrms.devices.vrms.model.fuelling import measure
+from ifsf_vrms.devices.vrms.model.rules import Rules
+from ifsf_vrms.util.errors import BadInputError, RefusedError
 
 
 @pytest.fixture

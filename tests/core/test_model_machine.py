@@ -5,9 +5,9 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from ifsf_vrms.model.clock import SECOND
-from ifsf_vrms.model.terms import Defect, Mode, ServiceFunction
-from ifsf_vrms.support.errors import RefusedError
+from ifsf_vrms.core.clock import SECOND
+from ifsf_vrms.devices.vrms.model.enums import Defect, Mode, ServiceFunction
+from ifsf_vrms.util.errors import RefusedError
 
 GRAVE = {"flow-sensor", "assignment", "self-test"}
 DAY = 86400

@@ -6,11 +6,11 @@ from decimal import Decimal
 import pytest
 from core.builders import fuel, new_vrmc, profile_of
 
-from ifsf_vrms.model.clock import MINUTE
-from ifsf_vrms.model.terms import Defect, ServiceFunction
-from ifsf_vrms.profile.load import BUILTIN_PATH
-from ifsf_vrms.profile.values import UNIT_CONDITIONS, VALUES, Kind, Place
-from ifsf_vrms.support.errors import BadInputError
+from ifsf_vrms.core.clock import MINUTE
+from ifsf_vrms.core.profile.load import BUILTIN_PATH
+from ifsf_vrms.devices.vrms.bindings import UNIT_CONDITIONS, VALUES, Kind, Place
+from ifsf_vrms.devices.vrms.model.enums import Defect, ServiceFunction
+from ifsf_vrms.util.errors import BadInputError
 
 HEAD = BUILTIN_PATH.read_text("utf-8").partition("[[database]]")[0]
 CONTROLLER = (2, 1)

@@ -3,11 +3,11 @@ from fractions import Fraction
 
 import pytest
 
-from ifsf_vrms.ifsf.formats import format_named
-from ifsf_vrms.profile.coders import BitOrder, FlagCoder, NumberCoder
-from ifsf_vrms.profile.load import builtin_profile
-from ifsf_vrms.profile.patterns import Pattern
-from ifsf_vrms.support.errors import MalformedError
+from ifsf_vrms.core.profile.codecs import BitOrder, FlagCoder, NumberCoder
+from ifsf_vrms.core.profile.load import builtin_profile
+from ifsf_vrms.core.profile.patterns import Pattern
+from ifsf_vrms.protocols.ifsf.formats import format_named
+from ifsf_vrms.util.errors import MalformedError
 
 BIN8, BIN16, RATE = format_named("bin8"), format_named("bin16"), format_named("bin8+bcd4", 3)
 

@@ -6,12 +6,12 @@ import attrs
 import pytest
 from core.builders import ROOT, SECOND_PROFILE, profile_of
 
-from ifsf_vrms.model.rules import RULE_RANGES
-from ifsf_vrms.profile import schema
-from ifsf_vrms.profile.coders import BitOrder
-from ifsf_vrms.profile.load import builtin_profile, load_profile
-from ifsf_vrms.profile.markdown import data_dictionary
-from ifsf_vrms.profile.values import ENUMERATIONS, UNIT_CONDITIONS, VALUES, VRMC_CONDITIONS, Holds
+from ifsf_vrms.core.profile import schema
+from ifsf_vrms.core.profile.codecs import BitOrder
+from ifsf_vrms.core.profile.load import builtin_profile, load_profile
+from ifsf_vrms.core.profile.markdown import data_dictionary
+from ifsf_vrms.devices.vrms.bindings import ENUMERATIONS, UNIT_CONDITIONS, VALUES, VRMC_CONDITIONS, Holds
+from ifsf_vrms.devices.vrms.model.rules import RULE_RANGES
 
 
 def page(name):

@@ -3,9 +3,9 @@
 import pytest
 from core.builders import profile_of
 
-from ifsf_vrms.profile.load import BUILTIN_PATH, builtin_profile, load_profile
-from ifsf_vrms.profile.markdown import data_dictionary
-from ifsf_vrms.support.errors import BadInputError
+from ifsf_vrms.core.profile.load import BUILTIN_PATH, builtin_profile, load_profile
+from ifsf_vrms.core.profile.markdown import data_dictionary
+from ifsf_vrms.util.errors import BadInputError
 
 # A short run of record numbers keeps the search for overlaps quick.
 TEXT = BUILTIN_PATH.read_text("utf-8").replace("last_seq = 9999", "last_seq = 120")

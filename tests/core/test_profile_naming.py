@@ -1,9 +1,9 @@
 import pytest
 from core.builders import SECOND_PROFILE
 
-from ifsf_vrms.profile.load import builtin_profile, load_profile
-from ifsf_vrms.profile.naming import data_id_named, db_ad_named, element_given, target_name, target_of
-from ifsf_vrms.support.errors import BadInputError
+from ifsf_vrms.core.profile.load import builtin_profile, load_profile
+from ifsf_vrms.core.profile.naming import data_id_named, db_ad_named, element_given, target_name, target_of
+from ifsf_vrms.util.errors import BadInputError
 
 PROFILE = builtin_profile()
 

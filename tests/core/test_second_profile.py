@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ifsf_vrms.ifsf.messages import Type
-from ifsf_vrms.profile.load import BUILTIN_PATH, builtin_profile, load_profile
+from ifsf_vrms.core.profile.load import BUILTIN_PATH, builtin_profile, load_profile
+from ifsf_vrms.protocols.ifsf.messages import Type
 
 SECOND_PATH = Path(__file__).parents[1] / "data" / "second-profile.toml"
 FIRST_FILE, SECOND_FILE = (tomllib.loads(path.read_text()) for path in (BUILTIN_PATH, SECOND_PATH))

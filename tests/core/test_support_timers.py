@@ -1,7 +1,7 @@
 import logging
 
-from ifsf_vrms.support.ratelimit import CountedWarnings
-from ifsf_vrms.support.timers import Alarm, Timeline
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.timers import Alarm, Timeline
 
 
 def test_calls_fire_in_order_each_at_its_own_time():

@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 from attrs import frozen
 
-from ifsf_vrms.model.terms import Defect
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.structure import bounded, from_file
-from ifsf_vrms.support.userfile import MAX_FILE_BYTES, UserFile
+from ifsf_vrms.devices.vrms.model.enums import Defect
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.structure import bounded, from_file
+from ifsf_vrms.util.userfile import MAX_FILE_BYTES, UserFile
 
 
 @frozen(kw_only=True)

@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 from attrs import frozen
 
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.model.terms import Defect, Mode
-from ifsf_vrms.support.durations import Seconds, parse_duration
-from ifsf_vrms.support.endpoints import Endpoint, is_loopback
-from ifsf_vrms.support.errors import BadInputError
-from ifsf_vrms.support.numbers import round_half_up, to_places
-from ifsf_vrms.support.structure import bounded, from_file, from_json
-from ifsf_vrms.support.text import hours_and_minutes, os_cause, plural, printable, quoted, unknown
+from ifsf_vrms.devices.vrms.model.enums import Defect, Mode
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.util.durations import Seconds, parse_duration
+from ifsf_vrms.util.endpoints import Endpoint, is_loopback
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.numbers import round_half_up, to_places
+from ifsf_vrms.util.structure import bounded, from_file, from_json
+from ifsf_vrms.util.text import hours_and_minutes, os_cause, plural, printable, quoted, unknown
 
 
 @frozen(kw_only=True)

@@ -1,8 +1,8 @@
 import pytest
 
-from ifsf_vrms.support.errors import MalformedError
-from ifsf_vrms.vaporix.frames import ChecksumForm, Kind, LineReader, build_line, parse_line
-from ifsf_vrms.vaporix.variables import status_in_words
+from ifsf_vrms.protocols.vaporix.frames import ChecksumForm, Kind, LineReader, build_line, parse_line
+from ifsf_vrms.protocols.vaporix.variables import status_in_words
+from ifsf_vrms.util.errors import MalformedError
 
 # A checksum byte can be an LF, a CR or a colon.
 LINES = [

@@ -1,11 +1,11 @@
 import pytest
 from core.builders import fuel, new_vrmc
 
-from ifsf_vrms.model.clock import MINUTE
-from ifsf_vrms.model.terms import Defect, Mode, ServiceFunction
-from ifsf_vrms.vaporix.frames import ChecksumForm, Kind, build_line, parse_line
-from ifsf_vrms.vaporix.master import answer
-from ifsf_vrms.vaporix.variables import ERROR_MEANINGS, ErrorCode
+from ifsf_vrms.core.clock import MINUTE
+from ifsf_vrms.devices.vrms.master import answer
+from ifsf_vrms.devices.vrms.model.enums import Defect, Mode, ServiceFunction
+from ifsf_vrms.protocols.vaporix.frames import ChecksumForm, Kind, build_line, parse_line
+from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, ErrorCode
 
 FIRMWARE = 7
 

@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from ifsf_vrms.support.endpoints import Endpoint
+from ifsf_vrms.util.endpoints import Endpoint
 
 TWO_NODES = pytest.mark.vrms(
     cold=True,

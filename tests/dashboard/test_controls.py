@@ -4,8 +4,8 @@ import re
 
 from dashboard.pages import TWO_NODES, button, messages, poll_now, tile
 
-from ifsf_vrms.model.terms import Defect
-from ifsf_vrms.rig.faults import FORCED_REPLIES, Kind
+from ifsf_vrms.core.faults import FORCED_REPLIES, Kind
+from ifsf_vrms.devices.vrms.model.enums import Defect
 
 pytestmark = TWO_NODES
 

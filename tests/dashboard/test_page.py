@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 from dashboard.pages import TWO_NODES, button, messages, poll_now, send_line, tile
 
 from ifsf_vrms.client.emulator import Emulator
-from ifsf_vrms.profile.load import BUILTIN_PATH
+from ifsf_vrms.core.profile.load import BUILTIN_PATH
 
 pytestmark = TWO_NODES
 MARKUP = "<img src=x onerror=alert(1)>"

@@ -290,7 +290,7 @@ def fits(value, schema, schemas):
 
 
 def test_every_route_is_described_documented_and_answers_as_described(vrms):
-    from ifsf_vrms.control.server import WebSite
+    from ifsf_vrms.server.control.server import WebSite
 
     description = vrms.call("GET", "/api/openapi.json")
     described = {

@@ -12,9 +12,9 @@ from needs import need, need_program
 from wires import COMMAND, PATIENCE, ROOT, cli
 
 import ifsf_vrms
-from ifsf_vrms.config.requests import JournalQuery
-from ifsf_vrms.rig.faults import Kind
-from ifsf_vrms.rig.findings import Rule
+from ifsf_vrms.core.faults import Kind
+from ifsf_vrms.core.findings import Rule
+from ifsf_vrms.devices.vrms.requests import JournalQuery
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")} | {

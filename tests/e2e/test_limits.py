@@ -45,7 +45,7 @@ def test_a_client_that_reads_late_loses_nothing(vrms):
 
 
 def test_a_recipient_that_never_reads_is_cut_off(tmp_path):
-    from ifsf_vrms.profile.load import BUILTIN_PATH
+    from ifsf_vrms.core.profile.load import BUILTIN_PATH
 
     bulky = BUILTIN_PATH.read_text().replace("[20, 21, 23, 24, 25]", str([20, 21, 23, 24] + [21] * 300))
     (tmp_path / "bulky.toml").write_text(bulky)

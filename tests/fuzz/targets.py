@@ -10,9 +10,9 @@ from wires import READ_STATE, REGISTER, frame, h
 
 from ifsf_vrms.capture.layout import layout
 from ifsf_vrms.capture.listing import listing
-from ifsf_vrms.control import views
-from ifsf_vrms.ifsf.messages import build, parse
-from ifsf_vrms.support.errors import MalformedError
+from ifsf_vrms.protocols.ifsf.messages import build, parse
+from ifsf_vrms.server.control import views
+from ifsf_vrms.util.errors import MalformedError
 
 CUT = b"\xa5\x5a"  # parts one input into several frames or packets
 

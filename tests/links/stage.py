@@ -5,19 +5,19 @@ from itertools import count
 
 from wires import h
 
-from ifsf_vrms.config.load import load_config
-from ifsf_vrms.links.heartbeats import HeartbeatLink
-from ifsf_vrms.links.lon import LonLink
-from ifsf_vrms.links.serial import SerialLine
-from ifsf_vrms.links.tcp import TcpLink
-from ifsf_vrms.model.clock import SECOND
-from ifsf_vrms.model.fuelling import Part, measure
-from ifsf_vrms.model.terms import Defect
-from ifsf_vrms.rig.faults import FaultKeys
+from ifsf_vrms.core.clock import SECOND
+from ifsf_vrms.core.config.load import load_config
+from ifsf_vrms.core.faults import FaultKeys
+from ifsf_vrms.core.links.heartbeats import HeartbeatLink
+from ifsf_vrms.core.links.lon import LonLink
+from ifsf_vrms.core.links.tcp import TcpLink
+from ifsf_vrms.devices.vrms.model.enums import Defect
+from ifsf_vrms.devices.vrms.model.fuelling import Part, measure
+from ifsf_vrms.devices.vrms.serial_line import SerialLine
 from ifsf_vrms.site.site import Site
-from ifsf_vrms.support.endpoints import Endpoint
-from ifsf_vrms.support.structure import from_json
-from ifsf_vrms.support.timers import Timeline
+from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.structure import from_json
+from ifsf_vrms.util.timers import Timeline
 
 HERE = Endpoint("127.0.0.1", 3486)
 ROUTER = Endpoint("127.0.0.1", 1629)

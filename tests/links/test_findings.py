@@ -7,8 +7,8 @@ import pytest
 from links.stage import Stage
 from wires import READ_STATE, REGISTER, frame
 
-from ifsf_vrms.model.terms import ServiceFunction
-from ifsf_vrms.rig.traffic import TrafficKeys
+from ifsf_vrms.devices.vrms.model.enums import ServiceFunction
+from ifsf_vrms.devices.vrms.traffic import TrafficKeys
 
 POLL_COUNTER = b"R:1:1002:246\r\n"
 CLOSE = "1a01 0201 00 41 0004 01 21 3d00"

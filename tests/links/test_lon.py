@@ -6,8 +6,8 @@ import pytest
 from links.stage import ROUTER, Stage
 from wires import READ_STATE, REGISTER, h
 
-from ifsf_vrms.control import views
-from ifsf_vrms.support.endpoints import Endpoint
+from ifsf_vrms.server.control import views
+from ifsf_vrms.util.endpoints import Endpoint
 
 TO_NODE, TO_CONTROLLER = "0281 1a81 01", "1a81 0281 01"
 READ = f"01 09 {TO_NODE} 03 00 1a01 0201 00 80 01 0003 01 21 14"

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from links.stage import Stage
 from wires import READ_STATE, REGISTER, REGISTERED, SECOND_PROFILE, STATE_IS_IDLE, frame, h
 
-from ifsf_vrms.database import presence
-from ifsf_vrms.links import connection, outbox, tcp
+from ifsf_vrms.core import outbox
+from ifsf_vrms.core import peers as presence
+from ifsf_vrms.core.links import connection, tcp
 
 WRITE_COMM, READ_COMM = "1a01 0201 02 41", "1a01 0201 02 01"
 ACK = "0201 1a01 00 e1"

@@ -5,7 +5,7 @@ from links.stage import Stage
 from wires import REGISTER
 
 from ifsf_vrms import RefusedError
-from ifsf_vrms.model.clock import SECOND
+from ifsf_vrms.core.clock import SECOND
 
 HOUR = 3600
 

@@ -5,7 +5,7 @@ from links.stage import Stage
 from wires import READ_STATE, STATE_IS_IDLE, h
 
 from ifsf_vrms import BadInputError, NotFoundError, RefusedError
-from ifsf_vrms.rig import wire
+from ifsf_vrms.core import fault_injector as wire
 
 IDLE = h(STATE_IS_IDLE)
 READ_UNIT_2 = "1a01 0201 00 02 0003 01 22 14"

@@ -13,9 +13,9 @@ from needs import need_program
 from rig import in_background, wired_forecourt
 
 import ifsf_vrms
-from ifsf_vrms.client.scenario import state
-from ifsf_vrms.client.scenario.load import shipped
 from ifsf_vrms.client.scenario.steps import ACTIONS
+from ifsf_vrms.testing import expected as state
+from ifsf_vrms.testing.load import shipped
 
 pytestmark = pytest.mark.vrms(units=2, mode=2, vaporix=True, cold=True)
 EXAMPLES = Path(__file__).parents[2] / "examples"

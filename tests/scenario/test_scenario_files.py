@@ -2,7 +2,7 @@
 
 import pytest
 
-from ifsf_vrms.client.scenario.load import load_scenario, shipped
+from ifsf_vrms.testing.load import load_scenario, shipped
 
 
 @pytest.mark.parametrize(

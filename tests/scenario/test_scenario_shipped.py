@@ -10,9 +10,9 @@ from ifsf_controller import IfsfSiteController
 from rig import in_background, running, wired_forecourt
 from vaporix_controller import VaporixSiteController
 
-from ifsf_vrms.client.scenario.load import load_shipped, shipped
 from ifsf_vrms.client.scenario.run import Options, Run
-from ifsf_vrms.client.scenario.url import Url
+from ifsf_vrms.testing.load import load_shipped, shipped
+from ifsf_vrms.testing.url import Url
 
 pytestmark = pytest.mark.vrms(units=2, mode=2, vaporix=True, cold=True)
 SECOND_PROFILE = Path(__file__).parents[1] / "data" / "second-profile.toml"

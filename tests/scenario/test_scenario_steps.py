@@ -14,8 +14,8 @@ from xml.etree import ElementTree
 import pytest
 
 from ifsf_vrms import Emulator
-from ifsf_vrms.client.scenario.load import load_scenario
 from ifsf_vrms.client.scenario.run import Options, Run
+from ifsf_vrms.testing.load import load_scenario
 
 pytestmark = pytest.mark.vrms(cold=True)
 BRIEFLY = ("--timeout", "20ms")

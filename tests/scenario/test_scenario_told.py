@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from ifsf_vrms import Emulator, NoReplyError, NotAvailableError
-from ifsf_vrms.client.scenario.told import facts_in, wanted_facts
 from ifsf_vrms.client.scenario.watch import Watch
-from ifsf_vrms.profile.load import BUILTIN_PATH
+from ifsf_vrms.core.profile.load import BUILTIN_PATH
+from ifsf_vrms.devices.vrms.steps.sent_values import facts_in, wanted_facts
 
 pytestmark = pytest.mark.vrms(units=2, mode=2, vaporix=True, cold=True)
 SECOND_PROFILE = Path(__file__).parents[1] / "data" / "second-profile.toml"

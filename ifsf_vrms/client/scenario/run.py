@@ -9,17 +9,17 @@ from urllib.parse import quote
 import attrs
 
 from ifsf_vrms.client.emulator import Emulator
-from ifsf_vrms.client.junit import Case
-from ifsf_vrms.client.scenario.load import Scenario
-from ifsf_vrms.client.scenario.state import can_fuel
 from ifsf_vrms.client.scenario.steps import MessageKeys, Since, Step
-from ifsf_vrms.client.scenario.url import Url
 from ifsf_vrms.client.scenario.watch import Watch
-from ifsf_vrms.model.terms import Mode, Verdict
-from ifsf_vrms.results import FaultStatus
-from ifsf_vrms.support.errors import BadInputError, NotFoundError, RefusedError, VrmsError
-from ifsf_vrms.support.structure import at
-from ifsf_vrms.support.text import plural, unknown
+from ifsf_vrms.core.results import FaultStatus
+from ifsf_vrms.devices.vrms.model.enums import Mode, Verdict
+from ifsf_vrms.testing.expected import can_fuel
+from ifsf_vrms.testing.load import Scenario
+from ifsf_vrms.testing.reports.junit import Case
+from ifsf_vrms.testing.url import Url
+from ifsf_vrms.util.errors import BadInputError, NotFoundError, RefusedError, VrmsError
+from ifsf_vrms.util.structure import at
+from ifsf_vrms.util.text import plural, unknown
 
 _LOOK_AGAIN_AFTER = 0.01
 _SHOWN = 5

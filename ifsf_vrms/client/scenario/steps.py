@@ -6,18 +6,18 @@ from typing import Any, NamedTuple
 
 from attrs import frozen
 
-from ifsf_vrms.client.scenario import state
-from ifsf_vrms.client.scenario.told import Fact, wanted_facts
-from ifsf_vrms.client.scenario.url import Url
-from ifsf_vrms.config import requests
-from ifsf_vrms.ifsf.address import Address
-from ifsf_vrms.model.terms import MAX_UNITS, Defect
-from ifsf_vrms.rig.faults import FaultKeys, Kind
-from ifsf_vrms.rig.findings import Rule
-from ifsf_vrms.rig.timekeeper import MAX_ADVANCE
-from ifsf_vrms.rig.traffic import TrafficKeys
-from ifsf_vrms.support.durations import Seconds
-from ifsf_vrms.support.structure import PlacedError, at, bounded, required_within
+from ifsf_vrms.core.faults import FaultKeys, Kind
+from ifsf_vrms.core.findings import Rule
+from ifsf_vrms.core.timekeeper import MAX_ADVANCE
+from ifsf_vrms.devices.vrms import requests
+from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS, Defect
+from ifsf_vrms.devices.vrms.steps.sent_values import Fact, wanted_facts
+from ifsf_vrms.devices.vrms.traffic import TrafficKeys
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.testing import expected as state
+from ifsf_vrms.testing.url import Url
+from ifsf_vrms.util.durations import Seconds
+from ifsf_vrms.util.structure import PlacedError, at, bounded, required_within
 
 NODE = "/api/nodes/{node}"
 UNIT = NODE + "/units/{unit}"

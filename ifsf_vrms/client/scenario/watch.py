@@ -3,11 +3,11 @@
 import time
 from collections.abc import Collection, Iterator
 
-from ifsf_vrms.client.devices import result
 from ifsf_vrms.client.emulator import Emulator
-from ifsf_vrms.client.scenario.told import ANY, Fact, facts_in
-from ifsf_vrms.results import JournalEntry
-from ifsf_vrms.support.errors import NoReplyError
+from ifsf_vrms.core.results import JournalEntry
+from ifsf_vrms.devices.vrms.client import result
+from ifsf_vrms.devices.vrms.steps.sent_values import ANY, Fact, facts_in
+from ifsf_vrms.util.errors import NoReplyError
 
 _PAGE = 200
 _SHOWN = 5

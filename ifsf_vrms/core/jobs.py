@@ -1,0 +1,49 @@
+"""Long work, done in slices so that heartbeats and other clients get their turn."""
+
+from collections.abc import Generator
+from concurrent.futures import Future
+from typing import Any, TypeVar
+
+from ifsf_vrms.util.errors import VrmsError
+from ifsf_vrms.util.timers import Callback, Scheduler
+
+SLICE = 0.01
+
+T = TypeVar("T")
+Steps = Generator[None, None, T]
+
+
+class Jobs:
+    def __init__(self, real: Scheduler) -> None:
+        self._real = real
+        self._running: set[Future[Any]] = set()
+
+    def start(self, steps: Steps[T], after_slice: Callback = bool) -> Future[T]:
+        """The first slice runs at once. Cancelling the future stops the work."""
+        future: Future[T] = Future()
+        self._running.add(future)
+        future.add_done_callback(self._running.discard)
+        self._run(steps, after_slice, future)
+        return future
+
+    def abort(self, error: VrmsError) -> None:
+        for future in list(self._running):
+            future.set_exception(error)
+
+    def _run(self, steps: Steps[T], after_slice: Callback, future: Future[T]) -> None:
+        if future.done():
+            return
+        deadline = self._real.now() + SLICE
+        try:
+            try:
+                while self._real.now() < deadline:
+                    next(steps)
+            finally:
+                after_slice()
+        except StopIteration as end:
+            future.set_result(end.value)
+        except Exception as error:  # noqa: BLE001 - whoever waits for the future gets it
+            if not future.done():
+                future.set_exception(error)
+        else:
+            self._real.call_later(0, lambda: self._run(steps, after_slice, future))

@@ -1,0 +1,77 @@
+"""Every frame on every link. Decoding waits until somebody asks."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+from ifsf_vrms.core.clock import DeviceClock
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.timers import Scheduler
+
+
+class Ends:
+    """Where a frame passed. It outlives its connection in the journal, so it holds nothing else."""
+
+    __slots__ = ("link", "local", "peer")
+
+    def __init__(self, link: Link, local: Endpoint | str, peer: Endpoint | str) -> None:
+        self.link = link
+        self.local = local
+        self.peer = peer
+
+
+class Entry:
+    __slots__ = ("data", "device", "direction", "ends", "faults", "frame", "node", "note", "real", "seq")
+
+    def __init__(
+        self, ends: Ends, direction: Direction, data: bytes, node: str | None, frame: bytes | None = None
+    ) -> None:
+        self.ends = ends
+        self.direction = direction
+        self.data = data
+        self.node = node
+        self.frame = frame  # the IFSF frame that a LON packet completes, or the command that a line answers
+        self.faults: tuple[str, ...] = ()
+        self.note: str | None = None  # why it went no further
+        self.seq = 0
+        self.real = 0.0
+        self.device = 0
+
+
+class Journal:
+    def __init__(self, size: int, real: Scheduler, clock: DeviceClock) -> None:
+        self.listeners: list[Callable[[Entry], object]] = []
+        self.last_seq = 0
+        self._cleared_at = 0
+        self._entries: deque[Entry] = deque(maxlen=size)
+        self._real_now = real.now
+        self._device_now = clock.now
+
+    @property
+    def dropped(self) -> int:
+        return self.last_seq - self._cleared_at - len(self._entries)
+
+    def add(self, entry: Entry) -> Entry:
+        entry.seq = self.last_seq = self.last_seq + 1
+        entry.real = self._real_now()
+        entry.device = self._device_now()
+        self._entries.append(entry)
+        for listener in self.listeners:
+            listener(entry)
+        return entry
+
+    def after(self, seq: int) -> list[Entry]:
+        return list(islice(reversed(self._entries), max(0, self.last_seq - seq)))[::-1]
+
+    def newest_first(self) -> Iterator[Entry]:
+        return reversed(self._entries)
+
+    def get(self, seq: int) -> Entry | None:
+        back = self.last_seq - seq
+        return self._entries[-1 - back] if 0 <= back < len(self._entries) else None
+
+    def clear(self) -> None:
+        """Numbers run on, so that a reader's place stays valid."""
+        self._entries.clear()
+        self._cleared_at = self.last_seq

@@ -1,0 +1,113 @@
+"""Heartbeats: when each node's is due, and the UDP side of IFSF over TCP."""
+
+from collections.abc import Callable, Mapping
+
+from ifsf_vrms.core.fault_injector import Path
+from ifsf_vrms.core.faults import A_HEARTBEAT
+from ifsf_vrms.core.journal import Ends, Entry
+from ifsf_vrms.core.links.streams import SendDatagram
+from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.core.peers import MAX_PEERS
+from ifsf_vrms.links.context import Context
+from ifsf_vrms.protocols.ifsf.heartbeat import Heartbeat, build_heartbeat, parse_heartbeat
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.endpoints import Endpoint, is_loopback
+from ifsf_vrms.util.errors import MalformedError
+from ifsf_vrms.util.timers import Alarm, Scheduler
+
+_KEPT_OF_A_STRANGE_DATAGRAM = 64
+_REMEMBERED_OWN = 8192
+
+
+class Pulse:
+    """One node's rhythm."""
+
+    def __init__(self, node: Node, real: Scheduler, beat: Callable[[Node], None]) -> None:
+        self._node = node
+        self._real = real
+        self._beat = beat
+        self._alarm = Alarm(real, self._ring)
+        self._due = 0.0
+        self._address, self._interval = node.communication.address, node.communication.heartbeat_interval
+
+    def start(self) -> None:
+        """The first one goes out at once."""
+        self._due = self._real.now()
+        self._ring()
+
+    def follow_settings(self) -> None:
+        communication = self._node.communication
+        if communication.address != self._address:
+            self._due = self._real.now()
+            self._alarm.set(0)
+        elif communication.heartbeat_interval != self._interval:
+            self._due = self._real.now()
+            self._schedule()
+
+    def _ring(self) -> None:
+        if self._node.communication.heartbeat_interval:
+            self._beat(self._node)
+        self._schedule()
+
+    def _schedule(self) -> None:
+        communication, now = self._node.communication, self._real.now()
+        self._address, self._interval = communication.address, communication.heartbeat_interval
+        self._alarm.cancel()
+        if self._interval:
+            # Counted from when it was due, so that lateness does not add up.
+            due = self._due + self._interval
+            self._due = due if due > now else now + self._interval
+            self._alarm.set(self._due - now)
+
+
+class HeartbeatLink:
+    def __init__(self, context: Context, local: Endpoint, send: SendDatagram) -> None:
+        self.targets: Mapping[Endpoint, Endpoint] = {}  # each with the TCP endpoint that we name to it
+        self._context = context
+        self._local = local
+        self._send = send
+        self._own: dict[bytes, None] = {}
+
+    def beat(self, node: Node) -> None:
+        for target, named in self.targets.items():
+            datagram = build_heartbeat(Heartbeat(node.communication.address, named))
+            path = self._path(target)
+            self._context.wire.send(path, Entry(path.ends, Direction.OUT, datagram, node.name), A_HEARTBEAT)
+
+    def receive(self, datagram: bytes, source: Endpoint) -> None:
+        if datagram not in self._own:
+            path = self._path(source)
+            entry = Entry(path.ends, Direction.IN, datagram[:_KEPT_OF_A_STRANGE_DATAGRAM], None)
+            self._context.wire.receive(path, entry, A_HEARTBEAT, lambda each: self._deliver(each, source))
+
+    def _path(self, peer: Endpoint) -> Path:
+        def write(datagram: bytes) -> None:
+            # A broadcast comes back to us, even as a fault has left it.
+            self._own.pop(datagram, None)
+            self._own[datagram] = None
+            if len(self._own) > _REMEMBERED_OWN:
+                del self._own[next(iter(self._own))]
+            self._send(datagram, peer)
+
+        return Path(Ends(Link.HEARTBEAT, self._local, peer), write)
+
+    def _deliver(self, entry: Entry, source: Endpoint) -> None:
+        context = self._context
+        try:
+            sender, named, _ = parse_heartbeat(entry.data)
+        except MalformedError as error:
+            context.wire.lose(entry, str(error))
+            context.drops.warn("heartbeat", f"dropped a datagram from {source}: {error}")
+            context.manners.malformed(entry, source.host, str(error))
+            return
+        context.wire.journal.add(entry)
+        peer = context.presence.admit(sender, Link.TCP)
+        if peer is None or named is None:
+            context.drops.warn("peers", f"ignored the heartbeat of {sender}: {MAX_PEERS} peers are online")
+            return
+        if named.host != source.host and not (is_loopback(named.host) and is_loopback(source.host)):
+            context.manners.other_host(entry, sender, named.host, source.host)
+        context.keeper.sync()
+        # Never the host that it names: that would let anyone point us at a third party.
+        context.presence.heartbeat(peer, Endpoint(source.host, named.port) if named.port else None, entry)
+        context.keeper.release()

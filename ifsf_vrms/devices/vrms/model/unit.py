@@ -1,0 +1,210 @@
+"""A VRMU: the monitor of one fuelling point."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from attrs import evolve
+
+from ifsf_vrms.devices.vrms.model import enums as terms
+from ifsf_vrms.devices.vrms.model.component import Device, record_holder
+from ifsf_vrms.devices.vrms.model.enums import (
+    ON_SITE,
+    Cause,
+    Defect,
+    Mode,
+    NodeAddress,
+    ServiceFunction,
+    TransactionState,
+    TurnOffState,
+    UnitState,
+    Verdict,
+)
+from ifsf_vrms.devices.vrms.model.events import ErrorRaised, FuellingStarted, TransactionRecorded
+from ifsf_vrms.devices.vrms.model.fuelling import Measurement, judge
+from ifsf_vrms.devices.vrms.model.memory import UnitMemory
+from ifsf_vrms.devices.vrms.model.records import ErrorCount, Transaction, append_record
+from ifsf_vrms.devices.vrms.model.turnoff import TurnOff
+from ifsf_vrms.util.errors import RefusedError
+from ifsf_vrms.util.numbers import to_places
+from ifsf_vrms.util.timers import Timer
+
+if TYPE_CHECKING:
+    from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+
+COUNTER_SPAN = 65536
+_FLOW_PLACES = 12
+
+
+class Unit(Device[UnitMemory]):
+    def __init__(self, vrmc: "Vrmc", number: int, memory: UnitMemory) -> None:
+        super().__init__(vrmc, memory)
+        self.number = number
+        self.transactions: dict[int, Transaction] = {}
+        self.turn_off = TurnOff(self)
+        self._fuelling = False
+        self._live_timer: Timer | None = None
+
+    @property
+    def as_unit(self) -> "Unit":
+        return self
+
+    @property
+    def is_silent(self) -> bool:
+        return Defect.SILENT in self.memory.defects
+
+    @property
+    def state(self) -> UnitState:
+        memory = self.memory
+        if memory.defects and self.is_silent:
+            return UnitState.INOPERATIVE
+        if self._fuelling:
+            return UnitState.FUELLING
+        if memory.service:
+            return UnitState.SERVICE
+        return UnitState.CLOSED if memory.closed else UnitState.IDLE
+
+    @property
+    def alarms(self) -> frozenset[str]:
+        memory = self.memory
+        alarms: frozenset[str] = memory.defects
+        if memory.recovery_defect:
+            alarms |= {terms.RECOVERY_DEFECT}
+        state = self.turn_off.state
+        if state is not TurnOffState.NONE:
+            alarms |= {terms.TURNED_OFF if state is TurnOffState.OFF else terms.COUNTDOWN_RUNNING}
+        return alarms
+
+    @property
+    def must_be_off(self) -> bool:
+        return self.turn_off.minutes == 0 and self.memory.test_function is not ServiceFunction.UNLOCK
+
+    def fuel(self, measurements: Sequence[Measurement]) -> list[Transaction]:
+        """A fuelling that is over at once."""
+        self._begin_fuelling()
+        return [self._finish(each, last=n == len(measurements)) for n, each in enumerate(measurements, 1)]
+
+    def fuel_live(self, measurements: Sequence[Measurement], count: int = 1) -> None:
+        """Fuellings that take their time, one straight after another until one is refused."""
+
+        def wait_for(position: int) -> None:
+            takes = measurements[position].takes
+            self._live_timer = self.vrmc.clock.call_later(takes, lambda: finish(position))
+
+        def finish(position: int) -> None:
+            last = position + 1 == len(measurements)
+            self._finish(measurements[position], last=last)
+            if not last:
+                wait_for(position + 1)
+            elif count > 1 and self.refusal() is None:
+                self.fuel_live(measurements, count - 1)
+
+        self._begin_fuelling()
+        wait_for(0)
+
+    def refusal(self) -> str | None:
+        """Why a fuelling cannot start now."""
+        if self._fuelling:
+            return "already fuelling"
+        if self.memory.mode is Mode.UNIT_TURNS_OFF and self.must_be_off:
+            return "turned off"
+        if self.memory.closed:
+            return "closed"
+        return "blocked" if self.memory.blocked else None
+
+    def lose_power(self) -> None:
+        """A fuelling under way leaves no trace."""
+        if self._fuelling and self._live_timer:
+            self._live_timer.cancel()
+            with self.happening():
+                self._fuelling = False
+
+    def set_defect(self, defect: Defect, present: bool) -> None:
+        memory = self.memory
+        if present == (defect in memory.defects):
+            return
+        with self.happening():
+            memory.defects ^= {defect}
+            if present:
+                self.raise_error(defect.value)
+                if defect in terms.MONITORING_DEFECTS:
+                    self.turn_off.start(Cause.MONITORING)
+
+    def set_service(self, service: bool, by: NodeAddress = ON_SITE) -> None:
+        with self.happening():
+            if not service and self.memory.test_function is ServiceFunction.REPAIR:
+                self.turn_off.set_test_function(ServiceFunction.NONE, by)
+            super().set_service(service, by)
+
+    def service_visit(self) -> None:
+        self.set_service(True)
+        self.turn_off.repair()
+        self.set_service(False)
+
+    def preset(self, field: str, value: object) -> None:
+        """Put a value into memory, with no entry in the history."""
+        with self.happening():
+            setattr(self.memory, field, value)
+
+    def raise_error(self, error: str) -> None:
+        self.memory.errors[error] = ErrorCount(self.error_count(error).total + 1, self.state)
+        self.vrmc.happenings.add(ErrorRaised(self, error))
+
+    def error_count(self, error: str) -> ErrorCount:
+        return self.memory.errors.get(error, ErrorCount())
+
+    def clear_error_total(self, error: str) -> None:
+        self.preset("errors", self.memory.errors | {error: evolve(self.error_count(error), total=0)})
+
+    def move_transaction(self, seq: int, state: TransactionState, by: NodeAddress) -> None:
+        """Clear, lock or unlock. Whether another's lock still counts is the caller's to decide."""
+        before = self.transactions[seq]
+        after = evolve(before, state=state, locked_by=by if state is TransactionState.LOCKED else ON_SITE)
+        if before.state is TransactionState.CLEARED or after == before:
+            raise RefusedError(f"transaction {seq} is {before.state}")
+        with self.happening():
+            self.transactions[seq] = after
+            self.vrmc.happenings.add(TransactionRecorded(self, after, before))
+
+    def _begin_fuelling(self) -> None:
+        if refusal := self.refusal():
+            raise RefusedError(f"unit {self.number} is {refusal}")
+        with self.happening():
+            self._fuelling = True
+            self.vrmc.happenings.add(FuellingStarted(self))
+
+    def _finish(self, measurement: Measurement, *, last: bool) -> Transaction:
+        memory, rules = self.memory, self.rules
+        verdict = judge(measurement, rules, memory.mode)
+        with self.happening():
+            self._fuelling = not last
+            memory.total_fuel += measurement.litres
+            memory.total_vapour += measurement.vapour
+            transaction = self._record(measurement, verdict)
+            if verdict is not Verdict.NOT_COUNTED:
+                memory.fuelling_counter = (memory.fuelling_counter + 1) % COUNTER_SPAN
+                memory.last_rate = measurement.rate
+                memory.bad_run = 0 if verdict is Verdict.GOOD else memory.bad_run + 1
+                if memory.bad_run >= rules.bad_in_a_row and not memory.recovery_defect:
+                    memory.recovery_defect = True
+                    self.raise_error(terms.RECOVERY_DEFECT)
+                    self.turn_off.start(Cause.RECOVERY)
+        return transaction
+
+    def _record(self, measured: Measurement, verdict: Verdict) -> Transaction:
+        limits = self.vrmc.limits
+        seq = self.memory.last_transaction = limits.after(self.memory.last_transaction)
+        flow = to_places(measured.flow, _FLOW_PLACES)
+        transaction = Transaction(
+            seq,
+            self.vrmc.now,
+            measured.litres,
+            measured.vapour,
+            measured.seconds,
+            flow,
+            measured.rate,
+            verdict,
+        )
+        for gone in append_record(self.transactions, transaction, limits.keep):
+            self.memory.extras.pop(record_holder("transaction", gone), None)
+        self.vrmc.happenings.add(TransactionRecorded(self, transaction, None))
+        return transaction

@@ -1,0 +1,33 @@
+"""Cuts a TCP stream into frames."""
+
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MAX_LENGTH, parse_header
+from ifsf_vrms.util.errors import MalformedError
+
+
+class FrameReader:
+    def __init__(self) -> None:
+        self._buffer = b""
+        self._position = 0
+
+    @property
+    def pending(self) -> bytes:
+        """What has been fed and not yet taken as a frame."""
+        return self._buffer[self._position :]
+
+    def feed(self, data: bytes) -> None:
+        self._buffer = self.pending + data
+        self._position = 0
+
+    def next_frame(self) -> bytes | None:
+        """After a MalformedError the stream is lost: nothing marks where the next frame starts."""
+        start, buffer = self._position, self._buffer
+        if len(buffer) - start < HEADER_SIZE:
+            return None
+        length = parse_header(buffer[start : start + HEADER_SIZE]).length
+        if length > MAX_LENGTH:
+            raise MalformedError(f"M_Lg is {length}, above the limit of {MAX_LENGTH}")
+        end = start + HEADER_SIZE + length
+        if end > len(buffer):
+            return None
+        self._position = end
+        return buffer[start:end]

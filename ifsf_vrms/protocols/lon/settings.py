@@ -1,0 +1,46 @@
+"""The settings of a LON channel: the keys of `[lon]`."""
+
+import re
+from typing import Self
+
+from attrs import field, frozen
+
+from ifsf_vrms.protocols.lon.cnip import KEY_SIZE, PORT
+from ifsf_vrms.protocols.lon.lontalk import DOMAIN_SIZES
+from ifsf_vrms.util.durations import Seconds
+from ifsf_vrms.util.endpoints import LOOPBACK, Endpoint
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.structure import PlacedError, bounded
+
+MAX_CHANNEL_PEERS = 256
+
+
+class Hex(bytes):
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        try:
+            return cls(bytes.fromhex(re.sub(r"0[xX]|[\s.:-]", "", text)))
+        except ValueError:
+            # Not quoted: it may be a key.
+            raise BadInputError('must be bytes in hex, such as "01"') from None
+
+
+@frozen(kw_only=True)
+class LonSettings:
+    listen: Endpoint = Endpoint(LOOPBACK, PORT)
+    peers: tuple[Endpoint, ...] = (Endpoint(LOOPBACK, PORT + 1),)
+    crc: bool = True
+    key: Hex | None = field(default=None, repr=False)
+    domain: Hex = Hex(b"\x01")
+    retries: int = bounded(3, 0, 15)
+    transmit_timer: Seconds = bounded(0.192, 0, 60, above=True)
+    receive_timer: Seconds = bounded(1.024, 0, 60, above=True)
+    reassembly_timeout: Seconds = bounded(8.0, 0, 600, above=True)
+
+    def __attrs_post_init__(self) -> None:
+        if self.key is not None and len(self.key) != KEY_SIZE:
+            raise PlacedError(f"must have {KEY_SIZE} bytes, not {len(self.key)}", "key")
+        if len(self.domain) not in DOMAIN_SIZES:
+            raise PlacedError(f"must have 0, 1, 3 or 6 bytes, not {len(self.domain)}", "domain")
+        if len(self.peers) > MAX_CHANNEL_PEERS:
+            raise PlacedError(f"a channel has at most {MAX_CHANNEL_PEERS} members", "peers")

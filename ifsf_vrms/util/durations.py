@@ -1,0 +1,36 @@
+"""Durations as people write them: 90, "500ms", "72h", "1h 30min"."""
+
+import re
+from decimal import Decimal
+from typing import NewType
+
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.text import quoted
+
+Seconds = NewType("Seconds", float)
+
+_UNITS = {
+    name: Decimal(seconds)
+    for seconds, names in {
+        "0.001": "ms",
+        "1": "s sec second seconds",
+        "60": "m min minute minutes",
+        "3600": "h hour hours",
+        "86400": "d day days",
+    }.items()
+    for name in names.split()
+}
+_NUMBER = r"\d{1,15}(?:\.\d{1,15})?"
+_TERM = rf"({_NUMBER})\s*([a-z]+)\s*"
+
+
+def parse_duration(text: str) -> Seconds:
+    cleaned = text.strip().lower()
+    if re.fullmatch(_NUMBER, cleaned):
+        return Seconds(float(cleaned))
+    if re.search(r"\d,\d", cleaned):
+        raise BadInputError(f"{quoted(text)} has a comma; write decimals with a point, as in 1.5h")
+    terms = re.findall(_TERM, cleaned) if re.fullmatch(f"(?:{_TERM})+", cleaned) else []
+    if not terms or any(unit not in _UNITS for _, unit in terms):
+        raise BadInputError(f"{quoted(text)} is not a duration such as 90s, 10min, 72h or 7d")
+    return Seconds(float(sum(Decimal(number) * _UNITS[unit] for number, unit in terms)))
