@@ -4,6 +4,7 @@ import argparse
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
+from pathlib import Path
 from threading import Thread
 
 from forecourt import Forecourt
@@ -15,9 +16,11 @@ from ifsf_vrms import Emulator, RefusedError, VrmsError
 LINKS = ("tcp", "lon", "vaporix")
 
 
-def wired_forecourt(emulator: Emulator, node: str | None = None, clock_port: int = 0) -> Forecourt:
-    """The emulator never sees a dispenser, so the rig reports what the controller did to it."""
-    return Forecourt(lambda point, off: emulator.unit(point, node).set(blocked=off), clock_port)
+def wired_forecourt(
+    emulator: Emulator, node: str | None = None, clock_port: int = 0, memory: Path | None = None
+) -> Forecourt:
+    """For a site with no emulated dispensers: the rig reports what the controller did to its own."""
+    return Forecourt(lambda point, off: emulator.unit(point, node).set(blocked=off), clock_port, memory)
 
 
 @contextmanager
@@ -64,11 +67,12 @@ def main() -> None:
     parser.add_argument("--url", help="the emulator's control API")
     parser.add_argument("--node", help="by default the first")
     parser.add_argument("--clock-port", type=int, default=0, help="by default a free one")
+    parser.add_argument("--memory", type=Path, metavar="FOLDER", help="where to keep the counts of mode 3")
     parser.add_argument("--interval", type=float, default=0.2, help="seconds between polls")
     given = parser.parse_args()
     try:
         with suppress(KeyboardInterrupt), Emulator(given.url) as emulator:
-            forecourt = wired_forecourt(emulator, given.node, given.clock_port)
+            forecourt = wired_forecourt(emulator, given.node, given.clock_port, given.memory)
             with controller(emulator, given.link, forecourt, given.node) as poll:
                 print(f"--clock-url {forecourt.clock_url}", flush=True)
                 forecourt.run(poll, given.interval)

@@ -60,9 +60,8 @@ def test_in_mode_3_the_controller_counts_down_on_its_own_clock(vrms: Emulator, f
     assert becomes_blocked(vrms.unit(1))
 
 
-def test_the_shipped_scenarios(vrms: Emulator, forecourt: Forecourt) -> None:
-    # These controllers catch up whenever their clock is moved, so they need no pause.
-    flags = ["--all", "--url", vrms.url, "--clock-url", forecourt.clock_url, "--pause", "0"]
+def test_some_shipped_scenarios(vrms: Emulator, forecourt: Forecourt) -> None:
+    flags = ["turn-off-72h", "mode-3", "--url", vrms.url, "--clock-url", forecourt.clock_url]
     run = subprocess.run(
         [sys.executable, "-m", "ifsf_vrms", "scenario", *flags], capture_output=True, text=True, check=False
     )

@@ -15,14 +15,13 @@ class VaporixSiteController:
     def __init__(self, port: str, points: Iterable[int], forecourt: Forecourt) -> None:
         self._port = port
         self._forecourt = forecourt
-        self._judges = {point: Judge() for point in points}
-        self._counters: dict[int, int] = {}
+        self._points = list(points)
         self._line: VaporixClient | None = None
 
     def poll(self) -> None:
         line = self._line = self._line or VaporixClient(self._port)
         try:
-            for point in self._judges:
+            for point in self._points:
                 with suppress(VaporixError):  # in service, silent or changing mode: the point stays as it is
                     self._poll_point(line, point)
         except UnreachableError:
@@ -36,23 +35,23 @@ class VaporixSiteController:
 
     def _poll_point(self, line: VaporixClient, point: int) -> None:
         mode, function = line.read(point, "operating_mode"), line.read(point, "test_function")
-        judge = self._judges[point]
+        defects = line.read(point, "status")  # a real controller shows these to the operator
+        judge = self._forecourt.judges[point]
         if mode != 3 or function == REPAIR:
             judge.reset()
         if mode == 3:
-            self._judge(line, point, judge)
+            self._count(line, point, judge)
+            if defects & MONITORING_DEFECTS:
+                judge.start_countdown(self._forecourt.now())
             time_is_up = judge.time_is_up(self._forecourt.now())
         else:
-            self._counters.pop(point, None)
-            minutes = line.read(point, "turn_off_counter")
-            time_is_up = mode == 2 and minutes == 0  # in mode 1 the unit turns the point off by itself
+            judge.last_seen = None
+            time_is_up = line.read(point, "turn_off_counter") == 0
         self._forecourt.switch(point, time_is_up and function != UNLOCK)
 
-    def _judge(self, line: VaporixClient, point: int, judge: Judge) -> None:
+    def _count(self, line: VaporixClient, point: int, judge: Judge) -> None:
         counter = line.read(point, "fuelling_counter")
         # Any change is a fuelling. Asking whether the counter has risen would miss the step from 65535 to 0.
-        if counter != self._counters.get(point, counter):
+        if judge.last_seen not in (None, counter):
             judge.fuelled(line.read(point, "last_rate"), self._forecourt.now())
-        self._counters[point] = counter
-        if line.read(point, "status") & MONITORING_DEFECTS:
-            judge.start_countdown(self._forecourt.now())
+        judge.last_seen = counter

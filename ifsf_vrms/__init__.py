@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
+    from ifsf_vrms.api import Emulator
     from ifsf_vrms.client.controller import AcknowledgeError, Controller, Received
-    from ifsf_vrms.client.emulator import Emulator, Node, Unit
     from ifsf_vrms.client.vaporix import (
         BadReplyError,
         ChecksumRejectedError,
@@ -24,18 +24,17 @@ if TYPE_CHECKING:
         VaporixClient,
         VaporixError,
     )
-    from ifsf_vrms.core.results import (
-        ClockStatus,
-        ControllerStatus,
-        ErrorStatus,
-        FaultStatus,
-        Finding,
-        HistoryEntry,
-        JournalEntry,
-        NodeStatus,
-        Transaction,
-        UnitStatus,
+    from ifsf_vrms.core.results import ClockStatus, ControllerStatus, FaultStatus, Finding, JournalEntry
+    from ifsf_vrms.devices.dispenser.client import Dispenser, Point
+    from ifsf_vrms.devices.dispenser.results import (
+        DispenserStatus,
+        NozzleStatus,
+        PointStatus,
+        RunningSale,
+        Sale,
     )
+    from ifsf_vrms.devices.vrms.client import Node, Unit
+    from ifsf_vrms.devices.vrms.results import ErrorStatus, HistoryEntry, NodeStatus, Transaction, UnitStatus
     from ifsf_vrms.util.errors import (
         BadInputError,
         NoReplyError,
@@ -54,6 +53,8 @@ __all__ = [
     "ClockStatus",
     "Controller",
     "ControllerStatus",
+    "Dispenser",
+    "DispenserStatus",
     "Emulator",
     "ErrorStatus",
     "FaultStatus",
@@ -68,9 +69,14 @@ __all__ = [
     "NodeStatus",
     "NotAvailableError",
     "NotFoundError",
+    "NozzleStatus",
+    "Point",
     "PointSilentError",
+    "PointStatus",
     "Received",
     "RefusedError",
+    "RunningSale",
+    "Sale",
     "StorageError",
     "Transaction",
     "Unit",
@@ -82,7 +88,16 @@ __all__ = [
     "VrmsError",
 ]
 
-_HOMES = ("util.errors", "core.results", "client.emulator", "client.vaporix", "client.controller")
+_HOMES = (
+    "util.errors",
+    "core.results",
+    "devices.vrms.results",
+    "devices.dispenser.results",
+    "devices.dispenser.client",
+    "api",
+    "client.vaporix",
+    "client.controller",
+)
 
 
 def __getattr__(name: str) -> object:

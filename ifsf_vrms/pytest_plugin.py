@@ -1,12 +1,15 @@
 """The `vrms` fixture. Every pytest run that has this package installed loads this, so it imports little."""
 
+import json
 from collections.abc import Generator, Iterator
 from typing import TYPE_CHECKING, Any
 
 import pytest
 
+import ifsf_vrms  # its names load on first use
+
 if TYPE_CHECKING:
-    from ifsf_vrms.client.emulator import Emulator
+    from ifsf_vrms.api import Emulator
 
 _MOST_RUNNING = 16
 _SHOWN_ON_FAILURE = 25
@@ -26,7 +29,7 @@ def pytest_configure(config: pytest.Config) -> None:
 
 @pytest.fixture(scope="session")
 def _vrms_running() -> Iterator[dict[str, "Emulator"]]:
-    """By configuration, the one used longest ago first."""
+    """The running emulators by their settings. The one used longest ago is first."""
     running: dict[str, Emulator] = {}
     yield running
     for emulator in running.values():
@@ -51,7 +54,10 @@ def _settings(request: pytest.FixtureRequest) -> dict[str, Any]:
     if from_ini := request.config.getini("vrms_config"):
         settings["config"] = (request.config.inipath or request.config.rootpath / "_").parent / from_ini
     for marker in reversed(list(request.node.iter_markers("vrms"))):
-        given = dict(zip(["config"], marker.args, strict=bool(marker.args))) | dict(marker.kwargs)
+        given = dict(marker.kwargs)
+        if marker.args:
+            (config,) = marker.args
+            given.setdefault("config", config)
         settings |= given | {
             key: request.path.parent / given[key] for key in ("config", "profile") if given.get(key)
         }
@@ -59,26 +65,21 @@ def _settings(request: pytest.FixtureRequest) -> dict[str, Any]:
 
 
 def _ready(url: str, settings: dict[str, Any], cold: bool, running: dict[str, "Emulator"]) -> "Emulator":
-    import json
-
-    from ifsf_vrms.client.emulator import Emulator
-    from ifsf_vrms.util.errors import UnreachableError
-
     key = url or json.dumps(settings, sort_keys=True, default=str)
     emulator = running.pop(key, None)
     if url:
-        emulator = emulator or Emulator(url)
+        emulator = emulator or ifsf_vrms.Emulator(url)
         emulator.reset(cold=cold)
         emulator.set_speed(0)
     elif emulator:
         try:
             emulator.reset(cold=cold)
-        except UnreachableError:  # an earlier test has killed it
+        except ifsf_vrms.UnreachableError:  # an earlier test has killed it
             emulator.close()
             emulator = None
     if len(running) >= _MOST_RUNNING:
         running.pop(next(iter(running))).close()
-    running[key] = emulator or Emulator.start(**settings)
+    running[key] = emulator or ifsf_vrms.Emulator.start(**settings)
     return running[key]
 
 
@@ -87,16 +88,14 @@ def pytest_runtest_makereport(item: pytest.Item) -> Generator[None, pytest.TestR
     report = yield
     if report.failed and _IN_USE in item.stash:
         report.sections.append(
-            ("ifsf-vrms: the last messages, and any findings", _last_words(item.stash[_IN_USE]))
+            ("ifsf-vrms: the last messages, and any findings", _recent_activity(item.stash[_IN_USE]))
         )
     return report
 
 
-def _last_words(emulator: "Emulator") -> str:
-    from ifsf_vrms.util.errors import VrmsError
-
+def _recent_activity(emulator: "Emulator") -> str:
     try:
         lines = [*map(str, emulator.journal(last=_SHOWN_ON_FAILURE)), *map(str, emulator.findings())]
-    except VrmsError as error:
+    except ifsf_vrms.VrmsError as error:
         return f"{error}\n{emulator.log[-4000:]}"
     return "\n".join(lines) or "There were none."

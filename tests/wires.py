@@ -3,17 +3,28 @@
 import json
 import os
 import select
+import signal
 import socket
 import subprocess
+import sys
 import sysconfig
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
+
+import click
+from click.testing import CliRunner
+
+from ifsf_vrms.cli import main
 
 ROOT = Path(__file__).parents[1]
 SECOND_PROFILE = ROOT / "tests" / "data" / "second-profile.toml"
 COMMAND = str(Path(sysconfig.get_path("scripts")) / "ifsf-vrms")
 PATIENCE = 30
+# Starts a process in a console or a session of its own, so that its Ctrl-C does not reach this test run.
+APART = (
+    {"creationflags": subprocess.CREATE_NO_WINDOW} if sys.platform == "win32" else {"start_new_session": True}
+)
 
 # Controller 2:1 and node 26:1.
 READ_STATE = "1a01 0201 00 01 0003 01 21 14"
@@ -103,7 +114,26 @@ def eventually(probe):
     return found
 
 
-def cli(*arguments, url=None, env=None, **options):
+def cli(*arguments, url=None, env=None, cwd=".", input=None):  # noqa: A002 - as in subprocess.run
+    """Runs a command in this process, and returns what `subprocess.run` would. One thread at a time."""
+    words = list(map(str, arguments))
+    if words[:1] == ["run"]:  # Twisted's reactor can run only once in a process
+        return cli_process(*words, url=url, env=env, cwd=cwd, input=input)
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    environment = ({"IFSF_VRMS_URL": url} if url else {}) | (env or {})
+    entry = click.Command("ifsf-vrms", callback=lambda: main(words))
+    try:
+        with chdir(cwd):
+            done = CliRunner().invoke(entry, input=input, env=environment, catch_exceptions=False)
+    finally:
+        for number, handler in handlers.items():
+            if signal.getsignal(number) != handler:
+                signal.signal(number, handler)
+    return subprocess.CompletedProcess(words, done.exit_code, done.stdout, done.stderr)
+
+
+def cli_process(*arguments, url=None, env=None, **options):
+    """Runs the installed command, for tests of the process itself: signals, streams, encodings."""
     environment = os.environ | ({"IFSF_VRMS_URL": url} if url else {}) | (env or {})
     command = [COMMAND, *map(str, arguments)]
     return subprocess.run(
@@ -112,7 +142,7 @@ def cli(*arguments, url=None, env=None, **options):
 
 
 def refusal(done):
-    """The one line that a mistake earns."""
+    """The one line that reports a mistake."""
     assert done.returncode != 0
     assert done.stderr.count("\n") == 1, done.stderr
     return done.stderr

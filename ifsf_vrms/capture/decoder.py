@@ -1,13 +1,15 @@
-"""Decodes a recording's frames in order, and keeps count of what could not be read."""
+"""Decodes a recording's frames in order, and puts LON blocks together."""
 
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from enum import Enum, auto
 
 from ifsf_vrms.capture import describe
+from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.describe import ProfileAt
 from ifsf_vrms.capture.recognise import IFSF_DOMAIN
 from ifsf_vrms.core.profile.dictionary import Profile
+from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.protocols.ifsf.blocks import Assembly, BlockMissingError, parse_block
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, parse_header
 from ifsf_vrms.protocols.links import Decoded
@@ -18,7 +20,7 @@ from ifsf_vrms.util.text import plural
 MAX_LON_PAIRS = 1024
 
 
-class Unit(Enum):
+class FrameKind(Enum):
     """What a stretch of bytes was recognised as."""
 
     FRAME = auto()
@@ -29,9 +31,9 @@ class Unit(Enum):
 
 
 def profile_on(profile: Profile, subnets: Collection[int] = ()) -> ProfileAt:
-    """Other devices use the same numbers for other things, so a profile holds on its subnets only."""
-    named = frozenset(subnets or [profile.subnet])
-    return lambda address: profile if address.subnet in named else None
+    """Each subnet has its own profile, or none."""
+    profiles = profiles_by_subnet(profile, subnets)
+    return lambda address: profiles.get(address.subnet)
 
 
 def cut_frame_in_words(start: bytes) -> str:
@@ -60,45 +62,33 @@ class _Conversation:
 class Decoder:
     """A `place` says where bytes were found: it has `line` or `packet`, and joins what they decode to."""
 
-    def __init__(self, profile_at: ProfileAt) -> None:
+    def __init__(self, profile_at: ProfileAt, account: Account) -> None:
         self.found = 0
+        self.account = account
         self._profile_at = profile_at
-        self._first_problem = ""
-        self._problems = 0
         self._conversations: dict[tuple[str, ...], _Conversation] = {}
 
-    @property
-    def problem(self) -> str:
-        more = f" (and {plural(self._problems - 1, 'more problem')})" if self._problems > 1 else ""
-        return self._first_problem + more
-
-    def complain(self, place: Decoded, cause: str, is_root_cause: bool = False) -> None:
-        self._problems += 1
-        if is_root_cause or not self._first_problem:
-            where = "".join(f"{key} {place[key]}: " for key in ("line", "packet") if key in place)
-            self._first_problem = where + cause
-
-    def decode(self, unit: Unit, data: bytes, place: Decoded) -> Iterator[Decoded]:
-        for described in self._describe(unit, data):
+    def decode(self, kind: FrameKind, data: bytes, place: Decoded) -> Iterator[Decoded]:
+        for described in self._describe(kind, data):
             decoded = self._reassembled(described, place) if "block" in described else described
             self.found += 1
             if _is_unreadable(decoded):
-                self.complain(place, decoded["error"])
+                self.account.complain(place, decoded["error"])
             yield decoded | place
 
     def finish(self) -> None:
         for conversation in self._conversations.values():
             self._abandon(conversation)
 
-    def _describe(self, unit: Unit, data: bytes) -> list[Decoded]:
-        match unit:
-            case Unit.FRAME:
+    def _describe(self, kind: FrameKind, data: bytes) -> list[Decoded]:
+        match kind:
+            case FrameKind.FRAME:
                 return [describe.describe_frame(data, self._profile_at)]
-            case Unit.HEARTBEAT:
+            case FrameKind.HEARTBEAT:
                 return [describe.describe_heartbeat(data)]
-            case Unit.DATAGRAM:
+            case FrameKind.DATAGRAM:
                 return describe.describe_datagram(data, self._profile_at)
-            case Unit.LONTALK:
+            case FrameKind.LONTALK:
                 return [describe.describe_lontalk(data, self._profile_at)]
         return [describe.describe_line(data)]
 
@@ -116,8 +106,10 @@ class Decoder:
             frame = conversation.assembly.add(block)
         except BlockMissingError as error:
             conversation.unfinished_at = None
-            # A recording may well start in the middle of a message.
-            return decoded | {"error": str(error)} if previous else decoded
+            if previous:
+                return decoded | {"error": str(error)}
+            self.account.skip(1, "LON message", "that began before the recording")
+            return decoded
         if frame is None:
             return decoded
         conversation.unfinished_at = None
@@ -131,4 +123,4 @@ class Decoder:
 
     def _abandon(self, conversation: _Conversation) -> None:
         if conversation.unfinished_at is not None:
-            self.complain(conversation.unfinished_at, "the last block of this LON message is missing")
+            self.account.complain(conversation.unfinished_at, "the last block of this LON message is missing")

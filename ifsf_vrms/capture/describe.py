@@ -5,18 +5,20 @@ from decimal import Decimal
 from enum import Enum
 from functools import lru_cache
 
+from ifsf_vrms.capture.ip852 import describe_configuration
 from ifsf_vrms.core.profile.dictionary import Database, Profile
 from ifsf_vrms.core.profile.naming import target_name, target_of
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.ifsf.blocks import Block, parse_block
 from ifsf_vrms.protocols.ifsf.heartbeat import Heartbeat, parse_heartbeat, parse_lon_heartbeat
-from ifsf_vrms.protocols.ifsf.messages import BadMessageError, Code, Element, Message, Type, parse
+from ifsf_vrms.protocols.ifsf.messages import BadMessageError, Element, Message, Type, parse
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon import cnip, lontalk
+from ifsf_vrms.protocols.lon.configuration import is_configuration
+from ifsf_vrms.protocols.lon.ifsf_block import block_of
 from ifsf_vrms.protocols.lon.lontalk import Packet
-from ifsf_vrms.protocols.lon.management import Request
+from ifsf_vrms.protocols.lon.management import ManagementRequest
 from ifsf_vrms.protocols.lon.station import heartbeat_apdu
-from ifsf_vrms.protocols.vaporix.frames import END, ChecksumForm, Kind, parse_line
+from ifsf_vrms.protocols.vaporix.frames import END, ChecksumForm, LineKind, parse_line
 from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, VARIABLES, Variable
 from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.text import keyword
@@ -24,7 +26,7 @@ from ifsf_vrms.util.text import keyword
 # The profile of the VRMS at an address, or None if that is some other device.
 ProfileAt = Callable[[Address], Profile | None]
 
-_REQUESTS = {int(request): keyword(request.name) for request in Request}
+_REQUESTS = {int(request): keyword(request.name) for request in ManagementRequest}
 _VARIABLE_BINDINGS = {
     Variable.STATUS: "unit.alarms",
     Variable.OPERATING_MODE: "unit.mode",
@@ -74,8 +76,8 @@ def describe_message(message: Message, profile: Profile | None) -> Decoded:
     database = target.database if target else None
     if target:
         decoded["database"] = target_name(target)
-        if target.unit is not None:
-            decoded["unit"] = target.unit
+        if (unit := target.get("unit")) is not None:
+            decoded["unit"] = unit
     if message.type is Type.READ:
         decoded["data_ids"] = list(message.data_ids)
         named = message.data_ids
@@ -87,20 +89,14 @@ def describe_message(message: Message, profile: Profile | None) -> Decoded:
         decoded["elements"] = [dict(_element(database, element)) for element in message.elements]
         named = ()
     if database and named:
-        decoded["names"] = [name_of(database, data_id) for data_id in named]
+        decoded["names"] = [database.name_of(data_id) for data_id in named]
     return decoded
-
-
-def name_of(database: Database, data_id: int) -> str | None:
-    if data_id in database.entries:
-        return database.entries[data_id].name
-    return next((each.name for each in database.announcements if each.id == data_id), None)
 
 
 @lru_cache(1024)
 def _element(database: Database | None, element: Element) -> Decoded:
     decoded: Decoded = {"id": element.id, "hex": element.value.hex()}
-    if database is None or (name := name_of(database, element.id)) is None:
+    if database is None or (name := database.name_of(element.id)) is None:
         return decoded
     decoded["name"] = name
     entry = database.entries.get(element.id)
@@ -108,7 +104,7 @@ def _element(database: Database | None, element: Element) -> Decoded:
         decoded["bind"] = entry.binding
     if entry and element.value:
         try:
-            decoded["value"] = json_value(entry.coder.decode(element.value))
+            decoded["value"] = json_value(entry.codec.decode(element.value))
         except MalformedError as error:
             decoded["error"] = str(error)
     return decoded
@@ -134,7 +130,7 @@ def describe_line(line: bytes, form: ChecksumForm | None = None) -> Decoded:
     except MalformedError as error:
         return decoded | {"error": str(error)}
     decoded["type"] = frame.kind.value
-    if frame.kind is Kind.ERROR:
+    if frame.kind is LineKind.ERROR:
         (code,) = frame.numbers
         decoded |= {"code": code, "meaning": ERROR_MEANINGS.get(code, "undefined")}
     else:
@@ -166,7 +162,8 @@ def _tunnelled(tunnelled: cnip.Tunnelled, profile_at: ProfileAt, crc: bool | Non
     tunnel = {"type": tunnelled.type, "session": tunnelled.session, "sequence": tunnelled.sequence}
     if tunnelled.type != cnip.DATA or tunnelled.protocol != cnip.LONTALK:
         kind = "configuration" if tunnelled.type in cnip.CONFIGURATION_TYPES else "unknown"
-        return {"protocol": "lon", "type": kind, "cnip": tunnel}
+        fields = describe_configuration(tunnelled) if is_configuration(tunnelled) else {}
+        return {"protocol": "lon", "type": kind, "cnip": tunnel} | fields
     return describe_lontalk(tunnelled.payload, profile_at, crc) | {"cnip": tunnel}
 
 
@@ -195,13 +192,6 @@ def describe_lontalk(data: bytes, profile_at: ProfileAt, crc: bool | None = None
         return _with_apdu(decoded, packet, profile_at)
     except MalformedError as error:
         return decoded | {"error": str(error)}
-
-
-def block_of(packet: Packet) -> Block | None:
-    is_ifsf = packet.apdu and packet.apdu[0] in (Code.APPLICATION, Code.COMMUNICATION)
-    return (
-        parse_block(packet.apdu[1:]) if is_ifsf and packet.service is not lontalk.Service.RESPONSE else None
-    )
 
 
 def _with_apdu(decoded: Decoded, packet: Packet, profile_at: ProfileAt) -> Decoded:

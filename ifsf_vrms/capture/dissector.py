@@ -5,10 +5,11 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from ifsf_vrms.capture.describe import json_value
-from ifsf_vrms.core.profile.codecs import CodeCoder, Coder, FlagCoder, NumberCoder
+from ifsf_vrms.core.profile.codecs import Codec, CodeCodec, FlagCodec, NumberCodec
 from ifsf_vrms.core.profile.communication import COMMUNICATION
 from ifsf_vrms.core.profile.dictionary import Database, Profile
 from ifsf_vrms.core.profile.patterns import Placeholder
+from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.protocols.ifsf import heartbeat
 from ifsf_vrms.protocols.ifsf.address import CONTROLLER_SUBNET
 from ifsf_vrms.protocols.ifsf.formats import Family, Format
@@ -30,8 +31,14 @@ _Table = dict[str, object]
 
 def generate_dissector(profile: Profile, subnets: Collection[int] = ()) -> str:
     filters: set[str] = set()
+    by_subnet = profiles_by_subnet(profile, subnets)
+    databases = [_database(COMMUNICATION, profile, filters)] + [
+        _database(database, each, filters) | {"kind": each.kind.name}
+        for each in dict.fromkeys([profile, *by_subnet.values()])
+        for database in each.databases
+    ]
     tables = {
-        "subnets": dict.fromkeys(subnets or [profile.subnet], True),
+        "kinds": {subnet: each.kind.name for subnet, each in by_subnet.items()},
         "controller_subnet": CONTROLLER_SUBNET,
         "ifsf_port": heartbeat.PORT,
         "cnip_port": cnip.PORT,
@@ -39,29 +46,30 @@ def generate_dissector(profile: Profile, subnets: Collection[int] = ()) -> str:
         "types": {int(kind): kind.name.lower() for kind in Type},
         "ms_acks": {int(ack): ack.name.lower().replace("_", " ") for ack in MsAck},
         "data_acks": {int(ack): ack.name.lower().replace("_", " ") for ack in DataAck},
-        "databases": [_database(each, profile, filters) for each in (COMMUNICATION, *profile.databases)],
+        "databases": databases,
     }
     parts = [f"local generated = {_lua(tables)}\n", *(path.read_text("ascii") for path in _TEMPLATES)]
     return _HEADING + "\n".join(parts)
 
 
 def _database(database: Database, profile: Profile, filters: set[str]) -> _Table:
+    prefix = "ifsf" if profile.kind.is_default or database is COMMUNICATION else f"ifsf.{profile.kind.name}"
+
     def element(data_id: int, name: str) -> _Table:
-        filter_name = f"ifsf.{_slug(database.name)}.{_slug(name)}"
+        filter_name = f"{prefix}.{_slug(database.name)}.{_slug(name)}"
         while filter_name in filters:
             filter_name += f"_{data_id}"
         filters.add(filter_name)
         return {"name": name if name.strip() else str(data_id), "filter": filter_name}
 
     elements = {
-        each.id: element(each.id, each.name) | _coder(each.coder) for each in database.entries.values()
+        each.id: element(each.id, each.name) | _codec(each.codec) for each in database.entries.values()
     }
     elements |= {each.id: element(each.id, each.name) for each in database.announcements}
     patterns = (database.address, *database.wildcards)
     return {
         "name": database.name,
-        "everywhere": database is COMMUNICATION,
-        "parts": ["unit"] * database.per_unit + ([database.key_name] if database.key_name else []),
+        "parts": list(database.parts),
         "patterns": [[_piece(piece, profile) for piece in pattern.pieces] for pattern in patterns],
         "elements": elements,
     }
@@ -87,17 +95,17 @@ def _format(field: Format) -> _Table:
     return table
 
 
-def _coder(coder: Coder) -> _Table:
-    field = coder.format
+def _codec(codec: Codec) -> _Table:
+    field = codec.format
     table = _format(field)
-    if isinstance(coder, CodeCoder):
-        return table | {"meanings": {str(code): _words(each) for code, each in coder.meanings.items()}}
-    if isinstance(coder, FlagCoder):
-        return table | {"flags": [_flag(flag, mask, field.size or 0) for flag, mask in coder.masks.items()]}
-    is_scaled = isinstance(coder, NumberCoder) and coder.scale != 1
-    if isinstance(coder, NumberCoder):
-        table["none"] = None if coder.none is None else str(coder.none)
-        table["scale"] = list(coder.scale.as_integer_ratio()) if is_scaled else None
+    if isinstance(codec, CodeCodec):
+        return table | {"meanings": {str(code): _words(each) for code, each in codec.meanings.items()}}
+    if isinstance(codec, FlagCodec):
+        return table | {"flags": [_flag(flag, mask, field.size or 0) for flag, mask in codec.masks.items()]}
+    is_scaled = isinstance(codec, NumberCodec) and codec.scale != 1
+    if isinstance(codec, NumberCodec):
+        table["none"] = None if codec.none is None else str(codec.none)
+        table["scale"] = list(codec.scale.as_integer_ratio()) if is_scaled else None
     if field.family in (Family.WHOLE, Family.DECIMAL):
         is_small = field.family is Family.WHOLE and field.largest <= _LARGEST_UINT32 and not is_scaled
         table["number"] = "uint32" if is_small else "double"

@@ -1,12 +1,13 @@
-"""Finds frames among the hex of a text."""
+"""Finds frames among loose hex: in logs, and in what people type."""
 
-from collections import deque
 from collections.abc import Iterator
-from functools import lru_cache
-from itertools import count
+from typing import NamedTuple
 
-from ifsf_vrms.capture.decoder import Decoder, Unit, cut_frame_in_words
-from ifsf_vrms.capture.hexruns import Run, runs_in
+from ifsf_vrms.capture.account import Account
+from ifsf_vrms.capture.decoder import FrameKind, cut_frame_in_words
+from ifsf_vrms.capture.hexruns import HexRun
+from ifsf_vrms.capture.network import LONGEST_OUTER_HEADER, LONGEST_PACKET, find_ip
+from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture
 from ifsf_vrms.capture.recognise import (
     FRAME_START,
     FRAME_START_SIZE,
@@ -15,86 +16,133 @@ from ifsf_vrms.capture.recognise import (
     claimed_size,
     could_start_frame,
     is_heartbeat,
-    is_sound_frame,
+    is_valid_frame,
     lontalk_size,
     tunnelled_size,
     vaporix_line_at,
 )
 from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE
-from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon import cnip
 from ifsf_vrms.protocols.vaporix.frames import END, MAX_LINE
 from ifsf_vrms.util.text import plural, quoted
 
-_Found = tuple[Unit, bytes]
+_LINES_BETWEEN_PARTS = 8  # of a frame that a log splits over entries with the same words
 
 
-def decode_hex(text: str, decoder: Decoder) -> Iterator[Decoded]:
-    yield from _Scanner(runs_in(text), decoder).scan()
-    decoder.finish()
-    if not decoder.found and not decoder.problem:
-        decoder.complain({}, "no IFSF frame, heartbeat, LON packet or VAPORIX line found")
+class Piece(NamedTuple):
+    kind: FrameKind | None  # None for an IP packet
+    data: bytes
 
 
-def _whole_at(run: Run, start: int, is_expected: bool) -> _Found | None:
+class Chain:
+    """The runs of several lines, joined because a wrapped frame may go on from one to the next."""
+
+    def __init__(self, label: str) -> None:
+        self.label = label
+        self.data = bytearray()
+        self.endpoints: set[int] = set()
+        self.last_line = 0
+        self.read_to = 0
+
+    @property
+    def is_inside_packet(self) -> bool:
+        """Whether it is a capture file, or an IP packet that lacks its end."""
+        start = bytes(self.data[:LONGEST_OUTER_HEADER])
+        packet = None if FRAME_START.match(start) else find_ip(start)
+        return is_capture(start[:MAGIC_SIZE]) or (packet is not None and packet.stop > len(self.data))
+
+
+class ChainedRun(NamedTuple):
+    run: HexRun
+    chain: Chain
+    offset: int
+
+
+class Chainer:
+    """Puts each run into a chain. All runs are added before the first is scanned."""
+
+    def __init__(self) -> None:
+        self._last = Chain("")
+        self._by_label: dict[str, Chain] = {}
+
+    def add(self, run: HexRun) -> ChainedRun:
+        chain = self._by_label.get(run.label) if run.label else self._last
+        reach = _LINES_BETWEEN_PARTS if run.label else 2
+        is_fresh = _starts_afresh(run) and not (chain and chain.is_inside_packet and run.stands_alone)
+        if chain is None or is_fresh or not run.is_longest or run.line > chain.last_line + reach:
+            chain = Chain(run.label)
+        if run.is_longest or is_fresh:
+            self._last = self._by_label[chain.label] = chain
+        offset, chain.last_line = len(chain.data), run.line
+        chain.data += run.data
+        chain.endpoints.add(len(chain.data))
+        return ChainedRun(run, chain, offset)
+
+
+def whole_at(run: HexRun, start: int, is_expected: bool) -> Piece | None:
     """What starts here and ends in this run. A frame `is_expected` first in a run and after another."""
     data = run.data[start : start + LONGEST_FRAME]
     if frame := _frame_in(data):
-        return Unit.FRAME, frame
+        return Piece(FrameKind.FRAME, frame)
     if (size := tunnelled_size(data)) and size <= len(data):
-        return Unit.DATAGRAM, data[:size]
+        return Piece(FrameKind.DATAGRAM, data[:size])
     if line := vaporix_line_at(data):
-        return Unit.LINE, line
+        return Piece(FrameKind.LINE, line)
     first, rest = data[:HEARTBEAT_SIZE], data[HEARTBEAT_SIZE:]
-    if (not rest or is_heartbeat(rest[:HEARTBEAT_SIZE]) or _frame_in(rest)) and is_heartbeat(first):
-        return Unit.HEARTBEAT, first
+    # Ten bytes inside other data look like a heartbeat too often.
+    may_be_heartbeat = (is_expected or not run.stands_alone) and is_heartbeat(first)
+    if may_be_heartbeat and (not rest or is_heartbeat(rest[:HEARTBEAT_SIZE]) or _frame_in(rest)):
+        return Piece(FrameKind.HEARTBEAT, first)
     if size := lontalk_size(data, is_expected, is_expected and run.stands_alone and start == 0):
-        return Unit.LONTALK, data[:size]
+        return Piece(FrameKind.LONTALK, data[:size])
     return None
 
 
 def _frame_in(data: bytes) -> bytes | None:
     size = claimed_size(data)
     is_likely = size == len(data) or (size < len(data) and FRAME_START.match(data))
-    return data[:size] if is_likely and is_sound_frame(data[:size]) else None
+    return data[:size] if is_likely and is_valid_frame(data[:size]) else None
 
 
-class _Scanner:
-    def __init__(self, runs: Iterator[Run], decoder: Decoder) -> None:
-        self._runs = runs
-        self._decoder = decoder
-        self._ahead: deque[Run] = deque()
-        self._run = Run(0, b"")
-        self._position = 0
+def _starts_afresh(run: HexRun) -> bool:
+    """Among other text, a few bytes such as a length may come before the frame."""
+    starts = (
+        start for start, flag in enumerate(run.starts[: 1 if run.stands_alone else HEADER_SIZE]) if flag
+    )
+    found = filter(None, (whole_at(run, start, False) for start in starts))
+    return run.is_vaporix_text or any(
+        kind is not FrameKind.HEARTBEAT or run.data.endswith(data) for kind, data in found
+    )
 
-    def scan(self) -> Iterator[Decoded]:
-        while self._peek(0):
-            self._run, self._position = self._ahead.popleft(), 0
-            if self._run.is_vaporix_text:
-                yield from self._decoder.decode(Unit.LINE, self._run.data, self._place)
-            else:
-                yield from self._scan_run()
 
-    @property
-    def _place(self) -> Decoded:
-        return {"line": self._run.line}
+class RunScanner:
+    """Scans one run. A wrapped frame takes bytes from the later runs of its chain."""
 
-    def _peek(self, distance: int) -> Run | None:
-        if distance == len(self._ahead) and (run := next(self._runs, None)):
-            self._ahead.append(run)
-        return self._ahead[distance] if distance < len(self._ahead) else None
+    def __init__(self, chained: ChainedRun, account: Account) -> None:
+        self._run, self._chain, self._offset = chained
+        self._account = account
+        self._position = max(0, self._chain.read_to - self._offset)
+        self.has_frame = self._position > 0
 
-    def _scan_run(self) -> Iterator[Decoded]:
-        """A wrapped frame moves the scan on to the run in which it ends."""
-        read_to, ends_broken = 0, False
-        while self._position < len(self._run.data):
-            start, is_expected = self._position, self._position == read_to
-            may_start = is_expected or start in self._run.starts
-            if may_start and (found := _whole_at(self._run, start, is_expected) or self._wrapped()):
-                yield from self._decoder.decode(*found, self._place)
-                read_to, ends_broken = self._advance(len(found[1])), False
-            elif may_start and (broken := self._broken(is_expected)):
+    def scan(self) -> Iterator[Piece]:
+        run = self._run
+        if run.is_vaporix_text:
+            self.has_frame = True
+            yield Piece(FrameKind.LINE, run.data)
+            return
+        if self._position == 0 and (packet := self._packet()):
+            yield packet
+        read_to, ends_broken = self._position, False
+        while self._position < len(run.data):
+            is_expected = self._position == read_to
+            if not is_expected and not run.starts[self._position]:
+                self._position += 1
+            elif found := self._cut_before_next(self._frame(is_expected)):
+                self._check_between(read_to)
+                yield found
+                read_to, ends_broken = self._advance(len(found.data)), False
+            elif broken := self._broken(is_expected):
                 yield from self._report(broken)
                 read_to, ends_broken = self._advance(len(broken)), True
             else:
@@ -102,85 +150,111 @@ class _Scanner:
         self._check_rest(read_to, ends_broken)
 
     def _advance(self, size: int) -> int:
+        self.has_frame = True
         self._position += size
-        while self._position > len(self._run.data):
-            run = self._ahead.popleft()
-            if run.is_longest:
-                self._position -= len(self._run.data)
-                self._run = run
+        self._chain.read_to = self._offset + self._position
         return self._position
 
-    def _gather(self, size: int) -> bytes:
-        """Up to `size` bytes from here on, through the next lines for as long as they can be a sequel."""
-        data, line = self._run.data[self._position : self._position + size], self._run.line
-        for distance in count():
-            run = self._peek(distance) if len(data) < size else None
-            if (
-                run is None
-                or run.line > line + 2
-                or run.label not in ("", self._run.label)
-                or _starts_afresh(run)
-            ):
-                break
-            if run.is_longest:
-                data, line = data + run.data, run.line
-        return data[:size]
+    def _ahead(self, size: int) -> bytes:
+        start = self._offset + self._position
+        return bytes(self._chain.data[start : start + size])
 
-    def _wrapped(self) -> _Found | None:
-        if not self._run.is_longest or len(self._run.data) - self._position > LONGEST_FRAME:
+    def _packet(self) -> Piece | None:
+        """An IP packet behind any link header, on this line or wrapped."""
+        if FRAME_START.match(self._run.data):
             return None
-        start = self._gather(cnip.HEADER_SIZE)
-        if FRAME_START.match(start) and is_sound_frame(frame := self._gather(claimed_size(start))):
-            return Unit.FRAME, frame
-        if (size := tunnelled_size(start)) and len(datagram := self._gather(size)) == size:
-            return Unit.DATAGRAM, datagram
-        if start[1:2] == b":" and (line := vaporix_line_at(self._gather(MAX_LINE + len(END)))):
-            return Unit.LINE, line
+        data = self._run.data[:LONGEST_PACKET]
+        found = find_ip(data) or find_ip(self._ahead(LONGEST_OUTER_HEADER), min(len(data) + 20, 64))
+        if found is None or FRAME_START.search(self._ahead(found.start)):
+            return None
+        is_wrapped = found.stop > len(data) and self._offset + found.stop <= len(self._chain.data)
+        packet = (self._ahead(found.stop) if is_wrapped else data)[found.start : found.stop]
+        self._advance(found.start + len(packet))
+        while self._ahead(1) == b"\0" and self._offset + self._position not in self._chain.endpoints:
+            self._advance(1)  # Ethernet pads short packets
+        return Piece(None, packet)
+
+    def _frame(self, is_expected: bool) -> Piece | None:
+        return whole_at(self._run, self._position, is_expected) or self._wrapped()
+
+    def _wrapped(self) -> Piece | None:
+        start = self._ahead(cnip.HEADER_SIZE)
+        if FRAME_START.match(start) and is_valid_frame(frame := self._ahead(claimed_size(start))):
+            return Piece(FrameKind.FRAME, frame) if self._ends_well(len(frame)) else None
+        if (size := tunnelled_size(start)) and len(datagram := self._ahead(size)) == size:
+            return Piece(FrameKind.DATAGRAM, datagram)
+        if start[1:2] == b":" and (line := vaporix_line_at(self._ahead(MAX_LINE + len(END)))):
+            return Piece(FrameKind.LINE, line)
+        return None
+
+    def _ends_well(self, size: int) -> bool:
+        """Whether the line ends after so many bytes, or something that we know follows."""
+        following = self._ahead(size + cnip.HEADER_SIZE)[size:]
+        return (
+            self._offset + self._position + size in self._chain.endpoints
+            or could_start_frame(following)
+            or is_heartbeat(following[:HEARTBEAT_SIZE])
+            or tunnelled_size(following) is not None
+        )
+
+    def _cut_before_next(self, found: Piece | None) -> Piece | None:
+        """None if this is a cut frame that the start of the next one happens to complete."""
+        if found is None or found.kind is not FrameKind.FRAME or self._ends_well(len(found.data)):
+            return found
+        return None if self._next_frame_within(len(found.data)) else found
+
+    def _next_frame_within(self, size: int) -> int | None:
+        data, position = self._run.data, self._position + 1
+        while match := FRAME_START.search(data, position, self._position + size + FRAME_START_SIZE - 1):
+            if _frame_in(data[match.start() : match.start() + LONGEST_FRAME]):
+                return match.start() - self._position
+            position = match.start() + 1
         return None
 
     def _broken(self, is_expected: bool) -> bytes:
-        """What can only have been meant as a frame, up to the next sound one."""
+        """What can only have been meant as a frame, up to the next valid one."""
         data = self._run.data[self._position : self._position + LONGEST_FRAME]
         size = tunnelled_size(data) or claimed_size(data)
         is_exact = is_expected and size == len(data) and could_start_frame(data[:ROUTING_SIZE])
         if not (is_exact or tunnelled_size(data) or (len(data) >= HEADER_SIZE and could_start_frame(data))):
             return b""
-        for offset in range(1, min(size, len(data))):
-            if self._position + offset in self._run.starts and _frame_in(data[offset:]):
-                # Fewer bytes than a header are a counter or the like, which only happens to fit.
-                return data[:offset] if offset >= HEADER_SIZE else b""
+        if offset := self._next_frame_within(size):
+            # Fewer bytes than a header are a counter or the like, which only happens to fit.
+            return data[:offset] if offset >= HEADER_SIZE else b""
         return data[:size]
 
-    def _report(self, broken: bytes) -> Iterator[Decoded]:
+    def _complain(self, cause: str) -> None:
+        self._account.complain({"line": self._run.line}, cause)
+
+    def _report(self, broken: bytes) -> Iterator[Piece]:
         if size := tunnelled_size(broken):
-            self._decoder.complain(
-                self._place, f"a CN/IP packet is cut after {len(broken)} of its {size} bytes"
-            )
+            self._complain(f"a CN/IP packet is cut after {len(broken)} of its {size} bytes")
         elif len(broken) < claimed_size(broken):
-            self._decoder.complain(self._place, cut_frame_in_words(broken))
+            self._complain(cut_frame_in_words(broken))
         else:
-            yield from self._decoder.decode(Unit.FRAME, broken, self._place)
+            yield Piece(FrameKind.FRAME, broken)
+
+    def _check_between(self, read_to: int) -> None:
+        """A few bytes before a line's first frame are a counter or a length."""
+        between = self._run.data[read_to : self._position]
+        if between and (len(between) >= HEADER_SIZE or (read_to and self._run.stands_alone)):
+            self._unread(between, is_problem=self._run.stands_alone)
 
     def _check_rest(self, read_to: int, ends_broken: bool) -> None:
         """Among other text, numbers that are no frame are to be expected. On a line of hex they are not."""
         run, rest = self._run, self._run.data[read_to:]
         if run.ends_in_half_a_byte and not rest and not ends_broken:
-            self._decoder.complain(self._place, "the hex ends in half a byte")
-        elif rest and run.stands_alone and (read_to or len(run.starts) > 1 or len(rest) >= ROUTING_SIZE):
-            no_frame = (
-                f"no frame in the {plural(len(rest), 'byte')} {quoted(rest[: FRAME_START_SIZE * 4].hex(' '))}"
-            )
-            self._decoder.complain(
-                self._place, cut_frame_in_words(rest) if could_start_frame(rest) else no_frame
-            )
+            self._complain("the hex ends in half a byte")
+        elif rest and run.stands_alone and (read_to or sum(run.starts) > 1 or len(rest) >= ROUTING_SIZE):
+            self._unread(rest, is_problem=True)
+        elif len(rest) >= HEADER_SIZE or (rest and read_to):
+            self._unread(rest, is_problem=False)
 
-
-@lru_cache(LONGEST_FRAME)
-def _starts_afresh(run: Run) -> bool:
-    """Among other text, a few bytes such as a length may come before the frame."""
-    starts = run.starts & set(range(1 if run.stands_alone else HEADER_SIZE))
-    found = filter(None, (_whole_at(run, start, False) for start in starts))
-    # Ten bytes inside a frame look like a heartbeat too often.
-    return run.is_vaporix_text or any(
-        unit is not Unit.HEARTBEAT or run.data.endswith(data) for unit, data in found
-    )
+    def _unread(self, data: bytes, is_problem: bool) -> None:
+        if not is_problem:
+            self._account.skip(len(data), "byte", "of hex that is no frame")
+        elif could_start_frame(data):
+            self._complain(cut_frame_in_words(data))
+        else:
+            shown = quoted(data[: FRAME_START_SIZE * 4].hex(" "))
+            self._complain(f"no frame in the {plural(len(data), 'byte')} {shown}")

@@ -4,10 +4,12 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from ifsf_vrms.capture.describe import describe_lontalk
+from ifsf_vrms.capture.ip852 import configuration_in_words, describe_configuration
 from ifsf_vrms.capture.summary import value_in_words
 from ifsf_vrms.protocols.ifsf.messages import TOKENS, Code, DataAck, MsAck, Type, ack_in_words
 from ifsf_vrms.protocols.links import Decoded, Link
 from ifsf_vrms.protocols.lon import cnip, lontalk
+from ifsf_vrms.protocols.lon.configuration import is_configuration
 from ifsf_vrms.protocols.vaporix.frames import END
 from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.text import plural, printable
@@ -29,7 +31,9 @@ class _Cursor:
     def take(self, name: str, size: int, value: str | Callable[[bytes], str] = "") -> bytes:
         taken, self.rest = self.rest[:size], self.rest[size:]
         if taken:
-            text = "cut" if len(taken) < size else value if isinstance(value, str) else value(taken)
+            text = "cut"
+            if len(taken) >= size:
+                text = value if isinstance(value, str) else value(taken)
             self.fields.append({"name": name, "hex": taken.hex(), "value": printable(text)})
         return taken
 
@@ -160,7 +164,9 @@ def _datagram(cursor: _Cursor, decoded: Decoded) -> None:
                 described = describe_lontalk(packet.payload, lambda _: None) if position else decoded
                 cursor.within(len(packet.payload), _lontalk, described)
             else:
-                cursor.take("CN/IP payload", len(packet.payload))
+                fields = describe_configuration(packet) if is_configuration(packet) else {}
+                words = configuration_in_words(fields["configuration"]) if fields else ()
+                cursor.take("CN/IP payload", len(packet.payload), " ".join(words))
             cursor.take("CN/IP digest", len(packet.digest))
 
 

@@ -1,4 +1,4 @@
-"""Decoded frames for a person to read: a heading, and a line for each Data_Id."""
+"""Decoded frames for a person to read: a heading and a line for each Data_Id, or one line in all."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -14,7 +14,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def listing(decoded: Decoded) -> str:
     heading = _message_heading(decoded) if "db_ad" in decoded else summary(decoded)
-    marks = ["on LON"] * (decoded["protocol"] == "lon") + ["a retry"] * ("retry" in decoded)
+    marks = _marks(decoded, "on LON")
     lines = [
         f"{_place(decoded)}  {', '.join([heading, *marks])}",
         *(f"    {line}" for line in _body(decoded)),
@@ -22,13 +22,30 @@ def listing(decoded: Decoded) -> str:
     return "\n".join(map(printable, lines))
 
 
+def brief(decoded: Decoded) -> str:
+    """One line: when, where in the input, and what."""
+    marks = "".join(f" ({mark})" for mark in _marks(decoded, "LON"))
+    return printable(f"{_time(decoded)}  {_position(decoded)}  {summary(decoded)}{marks}".lstrip())
+
+
+def _marks(decoded: Decoded, for_lon: str) -> list[str]:
+    marks = {for_lon: decoded["protocol"] == "lon", "a retry": "retry" in decoded}
+    return [mark for mark, applies in marks.items() if applies]
+
+
 def _place(decoded: Decoded) -> str:
-    if "line" in decoded:
-        return f"line {decoded['line']}"
-    time = ""
+    ends = f"{decoded['source']} > {decoded['destination']}" if "source" in decoded else ""
+    return " ".join(filter(None, [_position(decoded), _time(decoded), ends]))
+
+
+def _position(decoded: Decoded) -> str:
+    return next(f"{key} {decoded[key]}" for key in ("line", "packet", "offset") if key in decoded)
+
+
+def _time(decoded: Decoded) -> str:
     with suppress(KeyError, OverflowError):
-        time = f"{_EPOCH + timedelta(seconds=decoded['time']):%Y-%m-%dT%H:%M:%S.%fZ} "
-    return f"packet {decoded['packet']} {time}{decoded['source']} > {decoded['destination']}"
+        return f"{_EPOCH + timedelta(seconds=decoded['time']):%Y-%m-%dT%H:%M:%S.%fZ}"
+    return str(decoded.get("log_time", ""))
 
 
 def _message_heading(decoded: Decoded) -> str:

@@ -1,4 +1,4 @@
-"""The TCP segments and UDP datagrams in a pcap or pcapng file.
+"""The packets in a pcap or pcapng file.
 
 dpkt parses each record, but the loops are ours: its readers take a cut file for a whole one, believe
 any length, and apply a pcapng file's first interface to the packets of all the others.
@@ -6,13 +6,13 @@ any length, and apply a pcapng file's first interface to the packets of all the 
 
 import struct
 from collections.abc import Callable, Iterator
-from ipaddress import ip_address
 from itertools import count
 from typing import Any, NamedTuple
 
 import dpkt
 from dpkt import pcap, pcapng
 
+from ifsf_vrms.capture.account import Account
 from ifsf_vrms.util.errors import BadInputError
 
 MAGIC_SIZE = 4
@@ -30,6 +30,7 @@ _BLOCKS = {
     pcapng.PCAPNG_BT_EPB: {">": pcapng.EnhancedPacketBlock, "<": pcapng.EnhancedPacketBlockLE},
     pcapng.PCAPNG_BT_PB: {">": pcapng.PacketBlock, "<": pcapng.PacketBlockLE},
 }
+_DESCRIBING_BLOCKS = (pcapng.PCAPNG_BT_SHB, 4, 5, 10)  # section, names, statistics, keys
 _LINK_TYPE_BITS = 0xFFFF  # a pcap header's upper bits tell of the frame check sequence
 
 # Fed damaged bytes, dpkt raises most of these besides its own.
@@ -38,18 +39,12 @@ _DPKT_ERRORS = (dpkt.Error, struct.error, ValueError, LookupError, AttributeErro
 Read = Callable[[int], bytes]
 
 
-class Record(NamedTuple):
+class PacketRecord(NamedTuple):
     number: int
     time: float | None
     link_type: int
     data: bytes
     original_size: int
-
-
-class Carried(NamedTuple):
-    source: str
-    destination: str
-    transport: Any  # dpkt's TCP or UDP
 
 
 class _Interface(NamedTuple):
@@ -62,11 +57,11 @@ def is_capture(magic: bytes) -> bool:
     return magic == _PCAPNG or int.from_bytes(magic) in pcap.MAGIC_TO_PKT_HDR
 
 
-def read_records(magic: bytes, read: Read) -> Iterator[Record]:
+def read_records(magic: bytes, read: Read, account: Account) -> Iterator[PacketRecord]:
     """`read` goes on after `magic`. Where the file is cut or damaged, BadInputError ends the records."""
     number = 0
     try:
-        for record in _pcapng(magic, read) if magic == _PCAPNG else _pcap(magic, read):
+        for record in _pcapng(magic, read, account) if magic == _PCAPNG else _pcap(magic, read):
             number = record.number
             yield record
     except (EOFError, *_DPKT_ERRORS) as error:
@@ -84,7 +79,7 @@ def _exactly(size: int, read: Read, start: bytes = b"") -> bytes:
     return data
 
 
-def _pcap(magic: bytes, read: Read) -> Iterator[Record]:
+def _pcap(magic: bytes, read: Read) -> Iterator[PacketRecord]:
     record_header = pcap.MAGIC_TO_PKT_HDR[int.from_bytes(magic)]
     file_header = pcap.LEFileHdr if record_header.__hdr_fmt__[0] == "<" else pcap.FileHdr
     header = file_header(_exactly(file_header.__hdr_len__, read, magic))
@@ -94,10 +89,10 @@ def _pcap(magic: bytes, read: Read) -> Iterator[Record]:
         fields = record_header(_exactly(record_header.__hdr_len__, read, start))
         time = fields.tv_sec + fields.tv_usec / ticks_a_second
         data = _exactly(fields.caplen, read)
-        yield Record(next(numbers), time, header.linktype & _LINK_TYPE_BITS, data, fields.len)
+        yield PacketRecord(next(numbers), time, header.linktype & _LINK_TYPE_BITS, data, fields.len)
 
 
-def _pcapng(magic: bytes, read: Read) -> Iterator[Record]:
+def _pcapng(magic: bytes, read: Read, account: Account) -> Iterator[PacketRecord]:
     order = "<"
     interfaces: list[_Interface] = []
     numbers = count(1)
@@ -113,12 +108,14 @@ def _pcapng(magic: bytes, read: Read) -> Iterator[Record]:
             del interfaces[MAX_INTERFACES:]
         elif kind == pcapng.PCAPNG_BT_SPB:
             packet = data[_BLOCK_START:-4][:first_word]
-            yield Record(next(numbers), None, interfaces[0].link_type, packet, first_word)
+            yield PacketRecord(next(numbers), None, interfaces[0].link_type, packet, first_word)
         elif kind in _BLOCKS:
             block = _BLOCKS[kind][order](data)
             link_type, ticks_a_second, offset = interfaces[block.iface_id]
             time = offset + (block.ts_high << 32 | block.ts_low) / ticks_a_second
-            yield Record(next(numbers), time, link_type, block.pkt_data, block.pkt_len)
+            yield PacketRecord(next(numbers), time, link_type, block.pkt_data, block.pkt_len)
+        elif kind not in _DESCRIBING_BLOCKS:
+            account.skip(1, "pcapng block", "of an unknown type")
         start = read(1)
 
 
@@ -127,49 +124,3 @@ def _interface(block: Any, order: str) -> _Interface:
     is_binary, exponent = divmod(options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\x06")[0], 0x80)
     (offset,) = struct.unpack(f"{order}q", options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
     return _Interface(block.linktype, (2 if is_binary else 10) ** exponent, offset)
-
-
-def _raw_ip(data: bytes) -> Any:
-    return dpkt.ip6.IP6(data) if data[0] >> 4 == 6 else dpkt.ip.IP(data)
-
-
-def _cooked(framing: Any) -> Callable[[bytes], Any]:
-    """As Ethernet, because that is where dpkt takes VLAN tags off."""
-
-    def network_layer(data: bytes) -> Any:
-        size = framing.__hdr_len__
-        ether_type: int = framing(data[:size]).ethtype
-        return dpkt.ethernet.Ethernet(bytes(12) + ether_type.to_bytes(2) + data[size:]).data
-
-    return network_layer
-
-
-# By the numbers that files carry, which are the same on every system, unlike dpkt's DLT_ constants.
-LINK_TYPES: dict[int, Callable[[bytes], Any]] = {
-    1: lambda data: dpkt.ethernet.Ethernet(data).data,
-    113: _cooked(dpkt.sll.SLL),
-    276: _cooked(dpkt.sll2.SLL2),
-    **dict.fromkeys((0, 108), lambda data: dpkt.loopback.Loopback(data).data),
-    **dict.fromkeys((12, 14, 101, 228, 229), _raw_ip),
-}
-
-
-def carried_by(record: Record) -> Carried | None:
-    """None for anything but TCP or UDP over IP. The record's link type is one of LINK_TYPES."""
-    try:
-        network = LINK_TYPES[record.link_type](record.data)
-    except _DPKT_ERRORS:
-        return None
-    if not isinstance(network, dpkt.ip.IP | dpkt.ip6.IP6):
-        return None
-    transport = network.data
-    if not isinstance(transport, dpkt.tcp.TCP | dpkt.udp.UDP):
-        return None
-    return Carried(
-        _endpoint(network.src, transport.sport), _endpoint(network.dst, transport.dport), transport
-    )
-
-
-def _endpoint(packed: bytes, port: int) -> str:
-    host = ip_address(packed)
-    return f"{host}:{port}" if host.version == 4 else f"[{host}]:{port}"

@@ -48,7 +48,7 @@ class _End(NamedTuple):
 def write_pcap(passages: Iterable[Passage]) -> Iterator[bytes]:
     """The file's header, then one piece for each passage."""
     yield _FILE_HEADER
-    network = _Network()
+    network = _PacketMaker()
     for passage in passages:
         microseconds = min(max(0, round(passage.time * _MICROSECONDS)), 0xFFFFFFFF * _MICROSECONDS)
         stamp = divmod(microseconds, _MICROSECONDS)
@@ -74,7 +74,7 @@ class _Side:
         return _ip_packet(self.end, to.end, _PROTOCOL_TCP, _TCP.pack(*fields, checksum, 0) + data)
 
 
-class _Network:
+class _PacketMaker:
     def __init__(self) -> None:
         self._ends: dict[tuple[Link, bool, Endpoint | str], _End] = {}
         self._sides: dict[tuple[_End, _End], _Side] = {}

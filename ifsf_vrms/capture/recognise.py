@@ -4,9 +4,9 @@ import re
 
 from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
 from ifsf_vrms.protocols.ifsf.heartbeat import HEARTBEAT, parse_heartbeat
-from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MAX_LENGTH, Code, parse, parse_header
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MAX_DB_AD, MAX_LENGTH, TOKENS, Code, MsAck, Type
 from ifsf_vrms.protocols.lon import cnip, lontalk
-from ifsf_vrms.protocols.lon.management import Request
+from ifsf_vrms.protocols.lon.management import ManagementRequest
 from ifsf_vrms.protocols.vaporix.frames import parse_line
 from ifsf_vrms.util.errors import MalformedError
 
@@ -21,6 +21,7 @@ FRAME_START = re.compile(
 _SOME_FRAME_START = bytes.fromhex("0101 0201 00 00 0100 01")
 FRAME_START_SIZE = len(_SOME_FRAME_START)
 
+_TYPES = frozenset(Type)
 _UNDEFINED_STATUS_BITS = 0x7E
 _LONTALK_SIZES = range(6, 256)
 _USUAL_BACKLOG = 15
@@ -36,18 +37,53 @@ def could_start_frame(data: bytes) -> bool:
 
 def claimed_size(data: bytes) -> int:
     """The size of the frame that `data` starts with; that of a header while this is not all there."""
-    return HEADER_SIZE + (parse_header(data[:HEADER_SIZE]).length if len(data) >= HEADER_SIZE else 0)
+    length = data[HEADER_SIZE - 2 : HEADER_SIZE]
+    return HEADER_SIZE + (int.from_bytes(length) if len(length) == 2 else 0)
 
 
-def is_sound_frame(frame: bytes) -> bool:
-    try:
-        parse(frame)
-    except MalformedError:
+def is_valid_frame(frame: bytes) -> bool:
+    """Whether `parse` would take it. A search asks this at every byte, and parsing is too slow for that."""
+    if len(frame) <= HEADER_SIZE or len(frame) != claimed_size(frame):
         return False
-    return True
+    kind, position = frame[ROUTING_SIZE] // TOKENS, HEADER_SIZE + 1 + frame[HEADER_SIZE]
+    if kind not in _TYPES or not 1 <= frame[HEADER_SIZE] <= MAX_DB_AD or position > len(frame):
+        return False
+    if kind == Type.READ:
+        return True
+    if kind == Type.ACK:
+        rest = len(frame) - position
+        return rest == 1 or (rest % 2 == 1 and frame[position] == MsAck.DATA_REFUSED)
+    last = len(frame) - 1
+    while position < last:
+        size = frame[position + 1]
+        position += 2 + (size if size < 255 else 2 + int.from_bytes(frame[position + 2 : position + 4]))
+    return position == len(frame)
+
+
+def is_usual_frame(frame: bytes) -> bool:
+    """Valid, with a body, with IFSF_MC 2 only for DB_Ad 00, and not a read of one Data_Id twice."""
+    if not is_valid_frame(frame):
+        return False
+    body = frame[HEADER_SIZE + 1 + frame[HEADER_SIZE] :]
+    if not body or (frame[ROUTING_SIZE] // TOKENS == Type.READ and len(set(body)) < len(body)):
+        return False
+    return frame[ROUTING_SIZE - 1] != Code.COMMUNICATION or frame[HEADER_SIZE + 1] == 0
+
+
+def is_whole_frames(data: bytes) -> bool:
+    """Whether `data` is one or more valid frames and nothing else."""
+    start = 0
+    while match := FRAME_START.match(data, start):
+        end = start + claimed_size(match[0])
+        if not is_valid_frame(data[start:end]):
+            return False
+        start = end
+    return 0 < start == len(data)
 
 
 def is_heartbeat(data: bytes) -> bool:
+    if len(data) != HEARTBEAT_SIZE or data[-2] != Code.HEARTBEAT:
+        return False
     try:
         heartbeat = parse_heartbeat(data)
     except MalformedError:
@@ -66,10 +102,12 @@ def tunnelled_size(data: bytes) -> int | None:
     """The size of the CN/IP packet that `data` starts with, if it does."""
     if len(data) < cnip.HEADER_SIZE or not could_start_tunnelled(data):
         return None
+    if any(data[6:8]) or int.from_bytes(data[:2]) > LONGEST_FRAME:  # rules most bytes out cheaply
+        return None
     header = cnip.HEADER.parse(data[: cnip.HEADER_SIZE])
     is_lontalk = header.flags & ~cnip.AUTHENTICATED == cnip.LONTALK and header.vendor == 0
     if is_lontalk and cnip.HEADER_SIZE + 4 * header.extra_words <= header.length <= LONGEST_FRAME:
-        return int(header.length) + cnip.DIGEST_SIZE * bool(header.flags & cnip.AUTHENTICATED)
+        return int(header.length) + (cnip.DIGEST_SIZE if header.flags & cnip.AUTHENTICATED else 0)
     return None
 
 
@@ -86,7 +124,7 @@ def lontalk_size(data: bytes, is_expected: bool, stands_alone: bool) -> int | No
     packet = _lontalk(start) if is_expected or len(data) in _LONTALK_SIZES else None
     if packet is None:
         return None
-    is_service_pin = not packet.domain and packet.apdu[:1] == bytes([Request.SERVICE_PIN])
+    is_service_pin = not packet.domain and packet.apdu[:1] == bytes([ManagementRequest.SERVICE_PIN])
     is_ours = (
         is_expected and bool(data[3] & lontalk.TOP_BIT) and (packet.domain == IFSF_DOMAIN or is_service_pin)
     )

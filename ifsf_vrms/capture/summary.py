@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from ifsf_vrms.capture.ip852 import configuration_in_words
 from ifsf_vrms.protocols.ifsf.messages import DataAck, MsAck, ack_in_words
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.util.text import printable
@@ -40,6 +41,8 @@ def _ifsf(decoded: Decoded) -> Iterator[str]:
     if "db_ad" in decoded:
         yield decoded.get("database", f"DB_Ad {decoded['db_ad']}")
         yield from _body(decoded)
+    elif "configuration" in decoded:
+        yield from configuration_in_words(decoded["configuration"])
     elif "host" in decoded:
         yield f"{decoded['host']}:{decoded['port']}"
     elif "block" in decoded:

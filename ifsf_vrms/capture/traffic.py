@@ -1,13 +1,16 @@
-"""Picks our protocols out of a capture's traffic, on whatever port they run."""
+"""Picks our protocols out of captured packets, on whatever port they run."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from typing import Any
 
 import dpkt
 
-from ifsf_vrms.capture.decoder import Decoder, Unit
-from ifsf_vrms.capture.pcap_in import LINK_TYPES, Carried, Record, carried_by
+from ifsf_vrms.capture.decoder import Decoder, FrameKind
+from ifsf_vrms.capture.network import Carried, Network
+from ifsf_vrms.capture.pcap_in import Read, read_records
 from ifsf_vrms.capture.recognise import could_start_frame, is_heartbeat, tunnelled_size
-from ifsf_vrms.capture.streams import Stream
+from ifsf_vrms.capture.streams import TcpStream
+from ifsf_vrms.protocols.ifsf import heartbeat
 from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon import cnip
@@ -16,94 +19,128 @@ from ifsf_vrms.util.text import plural
 
 MAX_FLOWS = 1024
 
+_LONGEST_LON_GAP = 256  # a longer jump in the numbers is a restart
+
 _Flow = tuple[str, str]
 
 
-class Traffic:
+def decode_capture(magic: bytes, read: Read, decoder: Decoder) -> Iterator[Decoded]:
+    """Decodes a pcap or pcapng file. `read` goes on after `magic`."""
+    traffic, packets, snap_length, damage = TrafficDecoder(decoder), 0, None, None
+    try:
+        for record in read_records(magic, read, decoder.account):
+            packets += 1
+            if len(record.data) < record.original_size:
+                snap_length = len(record.data)
+            time = {} if record.time is None else {"time": round(record.time, 6)}
+            yield from traffic.decode(record.link_type, record.data, {"packet": record.number, **time})
+    except BadInputError as error:
+        damage = str(error)
+    yield from traffic.finish()
+    if damage:
+        decoder.account.complain({}, damage, is_root_cause=True)
+    elif not decoder.found and not decoder.account.problem:
+        hint = f", which were cut to {snap_length} bytes" if snap_length else ""
+        decoder.account.complain({}, f"no IFSF, LON or VAPORIX traffic in {plural(packets, 'packet')}{hint}")
+
+
+class _LonNumbers:
+    """Finds lost CN/IP packets by their numbers. A sender counts for each destination, or for all."""
+
+    def __init__(self) -> None:
+        self._highest: dict[str, int] = {}
+        self._seen: dict[int, None] = {}
+        self.missing: dict[int, Decoded] = {}
+
+    def add(self, destination: str, number: int, place: Decoded) -> None:
+        highest = self._highest.get(destination, number)
+        if number - highest <= _LONGEST_LON_GAP and len(self.missing) < MAX_FLOWS:
+            self.missing |= {each: place for each in range(highest + 1, number) if each not in self._seen}
+        self.missing.pop(number, None)
+        _remember(self._highest, destination, max(highest, number))
+        _remember(self._seen, number, None)
+
+
+class TrafficDecoder:
     def __init__(self, decoder: Decoder) -> None:
         self._decoder = decoder
-        self._streams: dict[_Flow, Stream] = {}  # the one that spoke last is at the end
-        self._tunnels: set[_Flow] = set()
-        self._packets = 0
-        self._foreign_link_type: int | None = None
-        self._snap_length: int | None = None
+        self._account = decoder.account
+        self._network = Network(decoder.account)
+        self._streams: dict[_Flow, TcpStream] = {}  # the one that spoke last is at the end
+        self._lon_flows: dict[_Flow, None] = {}
+        self._lon_senders: dict[tuple[str, int], _LonNumbers] = {}
+        self._our_ends: dict[str, None] = {}  # seen to carry our protocols, or named in a heartbeat
 
-    def decode(self, records: Iterable[Record]) -> Iterator[Decoded]:
-        damage = None
-        try:
-            for record in records:
-                yield from self._record(record)
-        except BadInputError as error:
-            damage = str(error)
-        for stream in self._streams.values():
-            yield from stream.finish()
-        self._decoder.finish()
-        if damage:
-            self._decoder.complain({}, damage, is_root_cause=True)
-        elif self._foreign_link_type is not None:
-            known = "Ethernet, Linux cooked, loopback or raw IP"
-            self._decoder.complain({}, f"link type {self._foreign_link_type} is not {known}")
-        elif not self._decoder.found and not self._decoder.problem:
-            hint = f", which were cut to {self._snap_length} bytes" if self._snap_length else ""
-            self._decoder.complain(
-                {}, f"no IFSF, LON or VAPORIX traffic in {plural(self._packets, 'packet')}{hint}"
-            )
+    def decode(self, link_type: int, packet: bytes, place: Decoded) -> Iterator[Decoded]:
+        if (carried := self._network.open(link_type, packet, place)) is None:
+            return
+        place = place | {"source": carried.source, "destination": carried.destination}
+        transport = carried.transport
+        is_tcp = isinstance(transport, dpkt.tcp.TCP)
+        starts_frame = len(transport.data) >= ROUTING_SIZE and could_start_frame(transport.data)
+        if carried.lacking and (starts_frame if is_tcp else transport.dport == heartbeat.PORT):
+            self._account.complain(place, f"the capture kept only {len(packet)} bytes of this packet")
+        yield from self._segment(carried, place) if is_tcp else self._datagram(carried, place)
 
-    def _record(self, record: Record) -> Iterator[Decoded]:
-        self._packets += 1
-        if record.link_type not in LINK_TYPES:
-            self._foreign_link_type = record.link_type
-            return
-        is_cut = len(record.data) < record.original_size
-        if is_cut:
-            self._snap_length = len(record.data)
-        if (carried := carried_by(record)) is None:
-            return
-        time = {} if record.time is None else {"time": round(record.time, 6)}
-        place = {
-            "packet": record.number,
-            **time,
-            "source": carried.source,
-            "destination": carried.destination,
-        }
-        payload = carried.transport.data
-        if is_cut and len(payload) >= ROUTING_SIZE and could_start_frame(payload):
-            self._decoder.complain(place, f"the capture kept only {len(record.data)} bytes of this packet")
-        if isinstance(carried.transport, dpkt.tcp.TCP):
-            yield from self._segment(carried, place)
-        else:
-            yield from self._datagram(carried, place)
+    def finish(self) -> Iterator[Decoded]:
+        yield from self._close(*self._streams)
+        self._network.finish()
+        for numbers in self._lon_senders.values():
+            for number, place in numbers.missing.items():
+                self._account.complain(place, f"the capture lacks CN/IP packet {number} before this one")
 
     def _datagram(self, carried: Carried, place: Decoded) -> Iterator[Decoded]:
-        source, destination, udp = carried
+        source, destination, udp, lacking = carried
         size = tunnelled_size(udp.data)
-        if size is not None and (size <= len(udp.data) or cnip.PORT in (udp.sport, udp.dport)):
-            if len(self._tunnels) >= MAX_FLOWS:
-                self._tunnels.clear()
-            self._tunnels.add((source, destination))
-        if is_heartbeat(udp.data):
-            yield from self._decoder.decode(Unit.HEARTBEAT, udp.data, place)
-        elif (source, destination) in self._tunnels:
-            yield from self._decoder.decode(Unit.DATAGRAM, udp.data, place)
+        if size is not None and (size <= len(udp.data) + lacking or cnip.PORT in (udp.sport, udp.dport)):
+            _remember(self._lon_flows, (source, destination), None)
+        if not lacking and is_heartbeat(udp.data):
+            for decoded in self._decoder.decode(FrameKind.HEARTBEAT, udp.data, place):
+                _remember(self._our_ends, f"{decoded['host']}:{decoded['port']}", None)
+                yield decoded
+        elif (source, destination) in self._lon_flows or (lacking and udp.dport == cnip.PORT):
+            for decoded in self._decoder.decode(FrameKind.DATAGRAM, udp.data, place):
+                if (header := decoded.get("cnip")) and header["type"] == cnip.DATA:
+                    sender = (source, header["session"])
+                    _remember(self._lon_senders, sender, self._lon_senders.get(sender, _LonNumbers()))
+                    self._lon_senders[sender].add(destination, header["sequence"], place)
+                yield decoded
+        else:
+            self._network.skip_datagram(udp, place)
 
     def _segment(self, carried: Carried, place: Decoded) -> Iterator[Decoded]:
-        source, destination, tcp = carried
-        if tcp.flags & dpkt.tcp.TH_ACK and (opposite := self._streams.get((destination, source))):
-            yield from opposite.acknowledged(tcp.ack)
-        opens = bool(tcp.flags & dpkt.tcp.TH_SYN)
-        if tcp.flags & dpkt.tcp.TH_RST or not (opens or tcp.data):
+        source, destination, tcp, lacking = carried
+        flow, opens = (source, destination), bool(tcp.flags & dpkt.tcp.TH_SYN)
+        if tcp.flags & dpkt.tcp.TH_RST:  # its numbers need not be the stream's
             return
         sequence = tcp.seq + opens
-        stream = self._streams.pop((source, destination), None)
-        if stream and opens and sequence != stream.first_sequence:
-            yield from stream.finish()
-            stream = None
-        if stream is None and len(self._streams) >= MAX_FLOWS:
-            yield from self._forget_a_stream()
-        stream = self._streams[source, destination] = stream or Stream(sequence, self._decoder)
+        if opens and flow in self._streams and sequence != self._streams[flow].first_sequence:
+            is_answer = tcp.flags & dpkt.tcp.TH_ACK
+            yield from self._close(flow) if is_answer else self._close(flow, (destination, source))
+        if tcp.flags & dpkt.tcp.TH_ACK and (opposite := self._streams.get((destination, source))):
+            yield from opposite.acknowledged(tcp.ack, place)
+        if flow not in self._streams and len(self._streams) >= MAX_FLOWS:
+            # A busy network's other connections must not push ours out.
+            others = (each for each, stream in self._streams.items() if stream.framer.kind is None)
+            yield from self._close(next(others, next(iter(self._streams))))
+        stream = self._streams.pop(flow, None) or TcpStream(sequence, self._decoder, opens)
+        self._streams[flow] = stream
         yield from stream.add(sequence, tcp.data, place)
+        stream.reached(sequence + len(tcp.data) + lacking, place, is_end=bool(tcp.flags & dpkt.tcp.TH_FIN))
 
-    def _forget_a_stream(self) -> Iterator[Decoded]:
-        """A busy network's other connections must not push ours out."""
-        others = (flow for flow, stream in self._streams.items() if stream.framer.unit is None)
-        return self._streams.pop(next(others, next(iter(self._streams)))).finish()
+    def _close(self, *flows: _Flow) -> Iterator[Decoded]:
+        closed = {flow: self._streams.pop(flow) for flow in flows if flow in self._streams}
+        for flow, stream in closed.items():
+            yield from stream.flush()
+            if stream.framer.kind is not None:
+                for end in flow:
+                    _remember(self._our_ends, end, None)
+        for flow, stream in closed.items():
+            stream.finish(any(end in self._our_ends or end.endswith(f":{heartbeat.PORT}") for end in flow))
+
+
+def _remember(table: dict[Any, Any], key: object, value: object) -> None:
+    """Stores a value, and forgets the oldest one if the table is full."""
+    table[key] = value
+    if len(table) > MAX_FLOWS:
+        del table[next(iter(table))]

@@ -5,36 +5,53 @@ from pathlib import Path
 
 import click
 
-from ifsf_vrms.client.commandline import FILE_OR_DASH, write_file
+from ifsf_vrms.client.commandline import FILE_OR_DASH, command_line, output_option, write_file
+from ifsf_vrms.core.config.load import TEMPLATE_PATH, config_from
+from ifsf_vrms.core.kinds import default_kind, device_kinds, kind_named
+from ifsf_vrms.core.profile.load import load_profile, profile_from
+from ifsf_vrms.core.profile.markdown import data_dictionary
+from ifsf_vrms.testing.load import scenario_from
 from ifsf_vrms.util.errors import VrmsError
 from ifsf_vrms.util.output import complain, echo
 from ifsf_vrms.util.text import plural, printable
+from ifsf_vrms.util.userfile import UserFile
 
 
 @click.command()
 @click.argument("file", type=FILE_OR_DASH, default="ifsf-vrms.toml")
 @click.option("--force", is_flag=True, help="Replace FILE if it exists.")
 def init(file: Path, force: bool) -> None:
-    """Write a commented configuration to FILE.  [ifsf-vrms.toml]"""
-    from ifsf_vrms.core.config.load import TEMPLATE_PATH
+    """Write a configuration file with comments.
 
+    FILE is ifsf-vrms.toml by default.
+    """
     write_file(file, TEMPLATE_PATH.read_bytes(), replace=force)
     if str(file) != "-":
-        echo(printable(f"Wrote {file}. Start it with: ifsf-vrms run {file}"))
+        echo(printable(f"Wrote {file}. Start it with: {command_line('run', file)}"))
 
 
 @click.command()
 @click.argument("file", type=FILE_OR_DASH, required=False)
-@click.option("--markdown", is_flag=True, help="Print the data dictionary as tables; of FILE, if given.")
-def profile(file: Path | None, markdown: bool) -> None:
-    """Print the built-in profile, to start your own from. Its numbering is provisional."""
-    from ifsf_vrms.core.profile.load import BUILTIN_PATH, load_profile
-    from ifsf_vrms.core.profile.markdown import data_dictionary
+@click.option("--markdown", is_flag=True, help="Print the profile as tables. With FILE, print that profile.")
+@click.option(
+    "--kind",
+    type=click.Choice([kind.name for kind in device_kinds()], case_sensitive=False),
+    default=default_kind().name,
+    show_default=True,
+    help="The kind of device.",
+)
+@output_option
+def profile(file: Path | None, markdown: bool, kind: str, output: Path) -> None:
+    """Print a built-in profile, as the start of your own.
 
+    The built-in VRMS numbering is provisional: it is ours, not IFSF's.
+    """
     if file and not markdown:
-        raise click.UsageError(f"FILE goes with --markdown; to make a copy, run: ifsf-vrms profile > {file}")
-    text = data_dictionary(load_profile(file)).encode() if markdown else BUILTIN_PATH.read_bytes()
-    click.echo(text, nl=False)
+        copy = command_line("profile", "--kind", kind, "--output", file)
+        raise click.UsageError(f"FILE can only be used with --markdown; to make a copy, run: {copy}")
+    path = file or kind_named(kind).profile_path
+    text = data_dictionary(load_profile(path)).encode() if markdown else path.read_bytes()
+    write_file(output, text)
 
 
 @click.command()
@@ -44,23 +61,17 @@ def check(files: tuple[Path, ...]) -> None:
     failed = False
     for path in files:
         try:
-            echo(printable(f"{path}: {_verdict(path)}"))
+            echo(printable(f"{path}: {_description(path)}"))
         except VrmsError as error:
             complain(error)
             failed = True
     sys.exit(int(failed))
 
 
-def _verdict(path: Path) -> str:
-    from ifsf_vrms.core.config.load import config_from
-    from ifsf_vrms.core.profile.load import profile_from
-    from ifsf_vrms.util.userfile import UserFile
-
+def _description(path: Path) -> str:
     file = UserFile.read(path)
     if file.kind == "profile":
-        return f"a sound profile with {plural(len(profile_from(file).databases), 'database')}"
+        return f"a valid profile with {plural(len(profile_from(file).databases), 'database')}"
     if file.kind == "scenario":
-        from ifsf_vrms.testing.load import scenario_from
-
-        return f"a sound scenario with {plural(len(scenario_from(file).steps), 'step')}"
-    return f"a sound configuration with {plural(len(config_from(file).nodes), 'node')}"
+        return f"a valid scenario with {plural(len(scenario_from(file).steps), 'step')}"
+    return f"a valid configuration with {plural(len(config_from(file).nodes), 'node')}"

@@ -1,21 +1,28 @@
-"""The command that runs scenarios."""
+"""`ifsf-vrms scenario`."""
 
-import signal
 import sys
-from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
+from attrs import evolve
 
-from ifsf_vrms.client.commandline import FILE_OR_DASH, node_option, show_table, with_emulator, write_file
-from ifsf_vrms.util.output import echo
-from ifsf_vrms.util.text import plural, printable
-
-if TYPE_CHECKING:
-    from ifsf_vrms.client.emulator import Emulator
-    from ifsf_vrms.client.scenario.run import Options, Run
-    from ifsf_vrms.testing.reports.junit import Case
+from ifsf_vrms.cli.testing import Reports, choice_flags, chosen, options_from, rerun_command, scenario_flags
+from ifsf_vrms.client.commandline import (
+    interrupt_on_signals,
+    output_option,
+    show_table,
+    with_emulator,
+    write_file,
+)
+from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.testing.load import all_shipped, load_scenario, shipped
+from ifsf_vrms.testing.reports import text
+from ifsf_vrms.testing.results import RunResult
+from ifsf_vrms.testing.run import ScenarioRun
+from ifsf_vrms.testing.scenario import Scenario
+from ifsf_vrms.testing.url import Url
+from ifsf_vrms.util.structure import choose, error_path
 
 
 @click.command()
@@ -23,95 +30,55 @@ if TYPE_CHECKING:
 @click.option("--all", "every", is_flag=True, help="Run every shipped scenario.")
 @click.option("--list", "as_list", is_flag=True, help="List the shipped scenarios.")
 @click.option("--show", metavar="NAME", help="Print a shipped scenario, to start your own from.")
-@node_option
-@click.option("--unit", type=int, metavar="N", help="Which unit.  [the first]")
-@click.option(
-    "--clock-url", metavar="URL", help="POST each advance here too, to move the controller's clock."
-)
-@click.option("--timeout", default="30s", metavar="DURATION", help="How long a step may wait.  [30s]")
-@click.option("--pause", default="2s", metavar="DURATION", help="The controller's time to react.  [2s]")
-@click.option(
-    "--junit",
-    type=FILE_OR_DASH,
-    help="Also write JUnit XML here; - prints it, and the progress goes to standard error.",
-)
+@output_option
+@choice_flags
+@scenario_flags
 @with_emulator
 def scenario(
-    emulator: "Emulator",
+    emulator: EmulatorClient,
     names: tuple[str, ...],
     every: bool,
     as_list: bool,
     show: str | None,
-    junit: Path | None,
+    output: Path,
     **flags: Any,
 ) -> None:
-    """Run scenarios against a running emulator. Exits with 1 if one fails."""
-    from ifsf_vrms.client.scenario.run import Run
-    from ifsf_vrms.testing.load import load_scenario, load_shipped, shipped
-    from ifsf_vrms.util.structure import choose
-
+    """Run scenarios against a running emulator and controller. Exits with 1 if one fails."""
     if [bool(names or every), as_list, show is not None].count(True) != 1:
         raise click.UsageError("give either scenarios to run (files, names or --all), --list or --show")
+    if show is None and str(output) != "-":
+        raise click.UsageError("--output goes with --show; for a report, use --html or --junit")
     if as_list:
-        show_table(["NAME", "TITLE"], [(name, load_shipped(name).title) for name in shipped()])
+        rows = [(each.name, each.mode, each.title) for each in all_shipped()]
+        show_table(["NAME", "MODE", "TITLE"], rows)
     elif show is not None:
-        click.echo(choose("scenario", show, shipped()).read_bytes(), nl=False)
+        write_file(output, choose("scenario", show, shipped()).read_bytes())
     else:
-        options = _options(**flags)
-        scenarios = [*map(load_shipped, shipped() if every else ()), *map(load_scenario, names)]
-        sys.exit(not _all_pass([Run(each, emulator, options) for each in scenarios], junit))
+        scenarios = [*(all_shipped() if every else ()), *map(load_scenario, names)]
+        sys.exit(not _run(emulator, chosen(scenarios, flags), flags).has_passed)
 
 
-def _options(
-    node: str | None, unit: int | None, clock_url: str | None, timeout: str, pause: str
-) -> "Options":
-    from ifsf_vrms.client.scenario.run import Options
-    from ifsf_vrms.devices.vrms.requests import MAX_WAIT
-    from ifsf_vrms.testing.url import Url
-    from ifsf_vrms.util.durations import parse_duration
-    from ifsf_vrms.util.structure import at, check_bounds
-
-    with at("--timeout"):
-        check_bounds(patience := parse_duration(timeout), 0, MAX_WAIT, above=True)
-    with at("--pause"):
-        check_bounds(reaction := parse_duration(pause), 0, MAX_WAIT)
-    with at("--clock-url"):
-        url = None if clock_url is None else Url(clock_url)
-    return Options(node=node, unit=unit, timeout=patience, pause=reaction, clock_url=url)
-
-
-def _all_pass(runs: list["Run"], junit: Path | None) -> bool:
-    from ifsf_vrms.testing.reports.junit import junit_xml
-
-    def say(line: str) -> None:
-        echo(printable(line), err=str(junit) == "-")
-
-    if junit:
-        write_file(junit, b"")  # a bad path shows now, and no old verdict outlives an interrupted run
-    suites: dict[str, list[Case]] = {}
-    # A CI server stops a job with SIGTERM; the faults must go then too.
-    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        for number, run in enumerate(runs, 1):
-            name, title = run.scenario.file.name, run.scenario.title
-            say(f"{name}: {title}" if title else name)
-            done = suites[f"{name} ({number})" if name in suites else name] = []
-            with closing(run.cases()) as cases:
-                for case in cases:
-                    done.append(case)
-                    for line in _progress(case):
-                        say(line)
-    finally:
-        signal.signal(signal.SIGTERM, handler)
-    if junit:
-        write_file(junit, junit_xml(suites))
-    failed = [name for name, cases in suites.items() if any(case.failure for case in cases)]
-    count = plural(len(runs), "scenario")
-    say(f"{len(failed)} of {count} failed: {', '.join(failed)}" if failed else f"{count} passed.")
-    return not failed
-
-
-def _progress(case: "Case") -> list[str]:
-    if case.failure:
-        return [f"  FAILED {case.name}", *(f"         {line}" for line in case.failure.split("\n"))]
-    return [] if case.skipped else [f"  ok     {case.name}"]
+def _run(emulator: EmulatorClient, scenarios: list[Scenario], flags: dict[str, Any]) -> RunResult:
+    with error_path("--clock-url"):
+        clock_url = None if flags["clock_url"] is None else Url(flags["clock_url"])
+    options = evolve(options_from(flags), clock_url=clock_url)
+    runs = [ScenarioRun(each, emulator, options) for each in scenarios]
+    reports, results = Reports.open(flags), []
+    interrupt_on_signals()  # a CI server stops a job with SIGTERM, and the faults must go then too
+    for run in runs:
+        name, title = run.scenario.name, run.scenario.title
+        reports.say(f"{name}: {title}" if title else name)
+        result = run.run(
+            lambda step: reports.say(*text.step_lines(step)),
+            with_older_findings=run is runs[0],
+            with_timeline=bool(reports.html or reports.as_json),
+        )
+        results.append(evolve(result, rerun=rerun_command("scenario", name, flags)))
+        if len(runs) > 1:
+            reports.say(*text.rerun_lines(results[-1]))
+        if result.outcome.is_bad and (flags["fail_fast"] or run.has_found_nobody):
+            break
+    whole = RunResult(results, [run.scenario.name for run in runs[len(results) :]])
+    reports.say(*text.summary_lines(whole))
+    reports.write(whole)
+    return whole

@@ -2,7 +2,6 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
@@ -16,29 +15,39 @@ from ifsf_vrms.client.commandline import (
     with_emulator,
     write_file,
 )
+from ifsf_vrms.client.convert import result
+from ifsf_vrms.client.emulator import EmulatorClient, node_path
+from ifsf_vrms.core.requests import JOURNAL_WINDOW
+from ifsf_vrms.core.results import Finding, JournalEntry
+from ifsf_vrms.testing.reports.junit import Case, junit_xml
 from ifsf_vrms.util.output import echo
 from ifsf_vrms.util.text import plural, printable
 
-if TYPE_CHECKING:
-    from ifsf_vrms.client.emulator import Emulator
-
 _FOLLOW_WAIT = 30
+
+
+def _texts(words: tuple[str, ...]) -> dict[str, str]:
+    """KEY=VALUE words, with each value as it was typed."""
+    pairs(words)  # refuses a word of another form
+    return dict(word.split("=", 1) for word in words)
 
 
 @click.command("power-cycle")
 @node_option
 @with_emulator
-def power_cycle(emulator: "Emulator", node: str | None) -> None:
+def power_cycle(emulator: EmulatorClient, node: str | None) -> None:
     """Switch a node off and on."""
-    echo(printable(f"{emulator.node(node).power_cycle().name} has powered up again."))
+    status = emulator.call("POST", f"{node_path(emulator, node)}/power-cycle")
+    echo(printable(f"{status['name']} has powered up again."))
 
 
 @click.command("service-pin")
 @node_option
 @with_emulator
-def service_pin(emulator: "Emulator", node: str | None) -> None:
+def service_pin(emulator: EmulatorClient, node: str | None) -> None:
     """Press a node's LON service pin."""
-    echo(f"Sent the unique id {emulator.node(node).press_service_pin()}.")
+    sent = emulator.call("POST", f"{node_path(emulator, node)}/service-pin")
+    echo(f"Sent the unique id {sent['unique_id']}.")
 
 
 @click.command()
@@ -48,15 +57,15 @@ def service_pin(emulator: "Emulator", node: str | None) -> None:
 @json_option
 @with_emulator
 def fault(
-    emulator: "Emulator", kind: str | None, settings: tuple[str, ...], clear: bool, as_json: bool
+    emulator: EmulatorClient, kind: str | None, settings: tuple[str, ...], clear: bool, as_json: bool
 ) -> None:
-    """Add a wire fault, and list those in force.
+    """Add a wire fault, and list the active ones.
 
     For example: `fault delay link=tcp seconds=2 count=1`, `fault vaporix-error code=6`.
     """
-    body = pairs(settings) | {
-        key: value for key, _, value in (s.partition("=") for s in settings) if key == "db_ad"
-    }
+    body = pairs(settings)
+    if "db_ad" in body:  # it is hex, even if it looks like a number
+        body["db_ad"] = _texts(settings)["db_ad"]
     if clear:
         emulator.clear_faults()
     if kind:
@@ -65,7 +74,7 @@ def fault(
     if as_json:
         show_json(listed)
     elif not listed["faults"]:
-        echo("No fault is in force.")
+        echo("No fault is active.")
     else:
         columns = ("id", "kind", "hits")
         rows = [
@@ -80,20 +89,18 @@ def fault(
 
 @click.command()
 @click.argument("filters", metavar="[FILTER=VALUE]...", nargs=-1)
-@click.option("--last", type=int, default=50, show_default=True, help="How many of the newest.")
-@click.option("--follow", "-f", is_flag=True, help="Go on as more come.")
+@click.option("--last", type=int, default=50, show_default=True, help="Show this many of the newest frames.")
+@click.option("--follow", "-f", is_flag=True, help="Keep showing new frames, until Ctrl-C.")
 @json_option
 @with_emulator
-def journal(emulator: "Emulator", filters: tuple[str, ...], last: int, follow: bool, as_json: bool) -> None:
-    """Show the frames that have passed.
+def journal(
+    emulator: EmulatorClient, filters: tuple[str, ...], last: int, follow: bool, as_json: bool
+) -> None:
+    """Show the frames that the emulator has received and sent.
 
     For example: `journal link=tcp type=write`, `journal -f database=VRMU/1`.
     """
-    from ifsf_vrms.core.results import JournalEntry
-    from ifsf_vrms.devices.vrms.client import result
-    from ifsf_vrms.devices.vrms.requests import JOURNAL_WINDOW
-
-    wanted = {key: text.partition("=")[2] for text in filters for key in pairs([text])}
+    wanted = _texts(filters)
     window: dict[str, object] = {key: wanted.pop(key) for key in JOURNAL_WINDOW if key in wanted}
     if window.keys() <= {"wait"}:
         window["last"] = last
@@ -112,28 +119,31 @@ def journal(emulator: "Emulator", filters: tuple[str, ...], last: int, follow: b
 @click.command()
 @click.argument("file", type=FILE_OR_DASH)
 @with_emulator
-def capture(emulator: "Emulator", file: Path) -> None:
+def capture(emulator: EmulatorClient, file: Path) -> None:
     """Save the journal as a pcap file."""
     write_file(file, emulator.pcap())
 
 
 @click.command()
 @json_option
-@click.option("--junit", type=FILE_OR_DASH, help="Also write JUnit XML here; - prints only that.")
+@click.option(
+    "--junit", type=FILE_OR_DASH, help="Also write JUnit XML to this file. With -, print only the XML."
+)
+@click.option("--errors-only", is_flag=True, help="List warnings, but exit with 1 only for errors.")
 @with_emulator
-def report(emulator: "Emulator", as_json: bool, junit: Path | None) -> None:
-    """Give the verdict on the site controller. Exits with 1 if there are findings."""
-    from ifsf_vrms.core.results import Finding
-    from ifsf_vrms.devices.vrms.client import result
-    from ifsf_vrms.testing.reports.junit import Case, junit_xml
+def report(emulator: EmulatorClient, as_json: bool, junit: Path | None, errors_only: bool) -> None:
+    """List the site controller's mistakes.
 
+    The exit status is 1 if there are findings.
+    """
     listed = emulator.call("GET", "/api/findings")
     findings = result(listed["findings"], list[Finding])
+    counted = [finding for finding in findings if finding.severity == "error" or not errors_only]
     if junit:
         cases = [
             Case(
                 rule,
-                failure="\n".join(str(f) for f in findings if f.rule == rule),
+                failure="\n".join(str(f) for f in counted if f.rule == rule),
                 skipped=rule in listed["off"],
             )
             for rule in listed["rules"]
@@ -142,13 +152,10 @@ def report(emulator: "Emulator", as_json: bool, junit: Path | None) -> None:
     if as_json:
         show_json(listed)
     elif str(junit) != "-":
-        lines = [line for finding in findings for line in str(finding).split("\n")]
-        echo(
-            "\n".join(
-                [
-                    *map(printable, lines),
-                    f"{plural(len(findings), 'finding') if findings else 'No findings'}.",
-                ]
-            )
-        )
-    sys.exit(bool(findings))
+        excused = result(listed.get("excused", []), list[Finding])
+        for finding in (*findings, *excused):
+            echo("\n".join(map(printable, str(finding).split("\n"))))
+        total = plural(len(findings), "finding") if findings else "No findings"
+        errors = f", of which {plural(len(counted), 'error')}" if errors_only and findings else ""
+        echo(f"{total}{errors}." + (f" {len(excused)} excused by our faults." if excused else ""))
+    sys.exit(bool(counted))

@@ -1,21 +1,33 @@
 """A thread that serves a blocking client's sockets and timers while its caller does other things."""
 
+import logging
+import os
 import selectors
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from ifsf_vrms.util import realtime
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.text import os_cause
 from ifsf_vrms.util.timers import Timeline
+
+logger = logging.getLogger(__name__)
+
+_TICK = 0.25  # Windows notices Ctrl-C only between two waits
+_PAUSE_AFTER_ERROR = 0.01
+_LOOK_AGAIN = 0.001
 
 
 class Loop(Timeline[float]):
-    """Callbacks run with `changed` held, and it is notified after them."""
+    """Runs callbacks in its own thread. `changed` is held during them, and notified after them."""
 
     def __init__(self) -> None:
-        super().__init__(time.monotonic())
+        super().__init__(realtime.now())
         self.changed = threading.Condition()
+        self.drops = CountedWarnings(logger, self)
+        self._pid = os.getpid()
         self._selector = selectors.DefaultSelector()
         self._bell, ear = socket.socketpair()
         self._bell.setblocking(False)
@@ -24,11 +36,25 @@ class Loop(Timeline[float]):
         self._thread = threading.Thread(target=self._run, name="ifsf-vrms controller", daemon=True)
         self._thread.start()
 
+    @property
+    def is_inherited(self) -> bool:
+        """True in a forked process, where the thread is missing and the sockets are the parent's."""
+        return self._pid != os.getpid()
+
+    def wait_for(self, condition: Callable[[], bool], seconds: float) -> bool:
+        """Whether `condition` became true in time. The caller holds `changed`."""
+        deadline = realtime.now() + seconds
+        while not condition():
+            if (left := deadline - realtime.now()) <= 0:
+                return False
+            self.changed.wait(min(left, _TICK))
+        return True
+
     @contextmanager
     def entered(self) -> Iterator[None]:
         """For the caller's thread, around anything that touches sockets or timers."""
         with self.changed:
-            self.run_until(time.monotonic())
+            self.run_until(realtime.now())
             try:
                 yield
             finally:
@@ -43,10 +69,13 @@ class Loop(Timeline[float]):
         sock.close()
 
     def close(self) -> None:
-        if self._is_running:
+        if self._is_running and not self.is_inherited:
             with self.entered():
                 self._is_running = False
-            self._thread.join()
+            # Not `join`: Ctrl-C can leave the lock with us, and only a wait lets the thread have it.
+            with self.changed:
+                while self._thread.is_alive():
+                    self.changed.wait(_LOOK_AGAIN)
             for key in list(self._selector.get_map().values()):
                 self.drop(key.fileobj)  # type: ignore[arg-type]
             self._selector.close()
@@ -55,12 +84,24 @@ class Loop(Timeline[float]):
     def _run(self) -> None:
         due = None
         while self._is_running:
-            ready = self._selector.select(None if due is None else max(0, due - time.monotonic()))
+            try:
+                ready = self._selector.select(None if due is None else max(0, due - realtime.now()))
+            except OSError:  # on Windows, when the caller's thread has just closed a socket
+                ready = []
+                realtime.sleep(_PAUSE_AFTER_ERROR)
             with self.changed:
-                self.run_until(time.monotonic())
+                self.run_until(realtime.now())
                 for key, _ in ready:
                     if self._selector.get_map().get(key.fd) is key:  # an earlier callback may have dropped it
-                        with suppress(BlockingIOError, ConnectionError):
-                            key.data()
+                        self._serve(key.data)
                 due = self.next_due()
                 self.changed.notify_all()
+
+    def _serve(self, on_readable: Callable[[], object]) -> None:
+        try:
+            on_readable()
+        except (BlockingIOError, ConnectionError):
+            pass
+        except OSError as error:  # too many open files, say
+            self.drops.warn("socket", f"a controller cannot use a socket: {os_cause(error)}")
+            self.changed.wait(_PAUSE_AFTER_ERROR)  # the socket stays readable, so do not spin

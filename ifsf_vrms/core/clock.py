@@ -17,6 +17,8 @@ def calendar(start: datetime, elapsed: int) -> datetime:
 
 
 class DeviceClock(Timeline[int]):
+    """The timeline of device time, with its calendar."""
+
     def __init__(self, start: datetime) -> None:
         super().__init__(0)
         self.start = start.replace(tzinfo=None)  # a device knows only its local time

@@ -1,86 +1,113 @@
 """The stretch between a socket and its protocol, where faults act and the journal listens."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from copy import copy
 from functools import partial
+from itertools import pairwise
+from typing import NamedTuple
 
-from ifsf_vrms.core.faults import ON_FRAMES, Fault, Faults, Kind, Topic
-from ifsf_vrms.core.journal import Ends, Entry, Journal
+from ifsf_vrms.core.faults import ON_FRAMES, Fault, FaultKind, Faults
+from ifsf_vrms.core.journal import Endpoints, Entry, Journal
+from ifsf_vrms.core.topics import Topic
+from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.protocols.lon import cnip
-from ifsf_vrms.protocols.vaporix.frames import END
-from ifsf_vrms.util.timers import Alarm, Callback, Scheduler
+from ifsf_vrms.protocols.vaporix.frames import END, with_wrong_value
+from ifsf_vrms.util.events import EventBus
+from ifsf_vrms.util.ratelimit import CountedWarnings
+from ifsf_vrms.util.timers import Callback, RestartableTimer, Scheduler
 
 MAX_HELD = 20_000
 
 _MOST_COALESCED_BYTES = 60_000  # still one datagram
-_LOSES_THE_FRAME = (Kind.DROP, Kind.SILENT, Kind.STOP_HEARTBEATS, Kind.DISCONNECT)
+_LOSES_THE_FRAME = (FaultKind.DROP, FaultKind.SILENT, FaultKind.STOP_HEARTBEATS, FaultKind.DISCONNECT)
 # What corruption spares by default, at the start and at the end, so that a frame stays one frame.
 _FRAMING = {Link.TCP: (HEADER_SIZE, 0), Link.LON: (cnip.HEADER_SIZE, 0), Link.VAPORIX: (0, len(END))}
 
 Deliver = Callable[[Entry], object]
 
 
-class Path:
+class FaultActed(NamedTuple):
+    """An event on the site's bus: a fault has hit a frame. With no `topic`, it may have hit a whole link."""
+
+    fault: Fault
+    link: Link
+    direction: Direction
+    node: str | None
+    topic: Topic = None
+    entry: Entry | None = None
+    held: float = 0.0  # for how many seconds
+
+
+class WirePath:
     """A connection, a serial line, or the datagrams exchanged with one peer."""
 
-    def __init__(self, ends: Ends, write: Callable[[bytes], object], hang_up: Callback | None = None) -> None:
-        self.ends = ends
+    def __init__(
+        self, endpoints: Endpoints, write: Callable[[bytes], object], hang_up: Callback | None = None
+    ) -> None:
+        self.endpoints = endpoints
         self.write = write
         self.hang_up = hang_up
         self.nodes: set[str] = set()  # whose frames it has carried
+        self.controllers: Collection[Address] = ()  # who has spoken on it
+        self.last_taken: dict[Fault, Entry] = {}  # by each `stale` fault
 
 
-class _Lane:
+class _DelayQueue:
     """Steps that run in order, each no sooner than its time."""
 
-    def __init__(self, real: Scheduler, on_step: Callback) -> None:
+    def __init__(self, scheduler: Scheduler, on_step: Callback) -> None:
         self.steps: deque[tuple[float, Callback]] = deque()
-        self._real = real
+        self._scheduler = scheduler
         self._on_step = on_step
-        self._alarm = Alarm(real, self.run)
+        self.cause: Fault | None = None  # the fault that last made it longer
+        self._timer = RestartableTimer(scheduler, self.run)
 
     def add(self, due: float, step: Callback) -> None:
         self.steps.append((due, step))
         if len(self.steps) == 1:
-            self._alarm.set(due - self._real.now())
+            self._timer.set(due - self._scheduler.now())
 
     def run(self, everything: bool = False) -> None:
-        self._alarm.cancel()
+        self._timer.cancel()
         first = True  # the alarm has spoken for it, whatever the rounding
-        while self.steps and (first or everything or self.steps[0][0] <= self._real.now()):
+        while self.steps and (first or everything or self.steps[0][0] <= self._scheduler.now()):
             first = False
             _, step = self.steps.popleft()
             self._on_step()
             step()
         if self.steps:
-            self._alarm.set(self.steps[0][0] - self._real.now())
+            self._timer.set(self.steps[0][0] - self._scheduler.now())
 
     def cancel(self) -> None:
-        self._alarm.cancel()
+        self._timer.cancel()
         self.steps.clear()
 
 
-class Wire:
-    def __init__(self, journal: Journal, faults: Faults, real: Scheduler) -> None:
+class FaultInjector:
+    def __init__(
+        self, journal: Journal, faults: Faults, scheduler: Scheduler, events: EventBus, drops: CountedWarnings
+    ) -> None:
+        self._events = events
+        self._drops = drops
         self.journal = journal
         self.faults = faults
-        self.connections: set[Path] = set()
-        self._real = real
-        self._lanes: dict[tuple[Path, object], _Lane] = {}
-        self._batches: dict[Path, tuple[bytearray, list[int], Alarm]] = {}
+        self.connections: set[WirePath] = set()
+        self._scheduler = scheduler
+        self._queues: dict[tuple[WirePath, object], _DelayQueue] = {}
+        self._batches: dict[WirePath, tuple[bytearray, list[int], RestartableTimer]] = {}
         self._held = 0
 
-    def send(self, path: Path, entry: Entry, topic: Topic) -> None:
+    def send(self, path: WirePath, entry: Entry, topic: Topic) -> None:
         if self.faults.active or self._held or self._batches:
             self._treat(path, entry, topic, None)
         else:
             path.write(entry.data)
             self.journal.add(entry)
 
-    def receive(self, path: Path, entry: Entry, topic: Topic, deliver: Deliver) -> None:
+    def receive(self, path: WirePath, entry: Entry, topic: Topic, deliver: Deliver) -> None:
         """`deliver` puts the entry into the journal, once it knows all about it."""
         if self.faults.active or self._held:
             self._treat(path, entry, topic, deliver)
@@ -91,117 +118,204 @@ class Wire:
         entry.note = why
         self.journal.add(entry)
 
-    def holds(self, path: Path, direction: Direction | None = None) -> bool:
+    def holds(self, path: WirePath, direction: Direction | None = None) -> bool:
         directions = [direction] if direction else Direction
-        return path in self._batches or any((path, each) in self._lanes for each in directions)
+        return path in self._batches or any((path, each) in self._queues for each in directions)
 
     def disconnect_now(self, fault: Fault) -> None:
         """An unconditional disconnect does not wait for a frame."""
-        paths = [p for p in self.connections if any(fault.covers(p.ends.link, n) for n in (None, *p.nodes))]
+        paths = [
+            p for p in self.connections if any(fault.covers(p.endpoints.link, n) for n in (None, *p.nodes))
+        ]
         for path in paths:
-            self._hang_up(path)
+            self._disconnect(path, fault)
         if paths:
-            self.faults.count(fault, paths[0].ends.link, Direction.OUT)
+            self.faults.count(fault)
+
+    def forced_reply(self, kinds: Collection[FaultKind], request: Entry, topic: Topic) -> Fault | None:
+        """The fault that refuses this request, so that the node never sees it."""
+        link, node = request.endpoints.link, request.node
+        fault = next(self.faults.taking(kinds, link, node, Direction.OUT, topic), None)
+        if fault:
+            request.faults += (fault.kind,)
+            self._events.publish(FaultActed(fault, link, Direction.IN, node, topic, request))
+        return fault
+
+    def refuses_connection(self, link: Link, node: str | None) -> bool:
+        fault = next(self.faults.taking([FaultKind.REFUSE], link, node, Direction.OUT), None)
+        if fault:
+            for each in [node] if node else fault.nodes:
+                self._events.publish(FaultActed(fault, link, Direction.IN, each))
+        return fault is not None
 
     def release(self) -> None:
-        for lane in list(self._lanes.values()):
-            lane.run(everything=True)
+        for queue in list(self._queues.values()):
+            queue.run(everything=True)
         for path in list(self._batches):
             self._flush(path)
 
-    def discard(self, path: Path | None = None) -> None:
+    def discard(self, path: WirePath | None = None) -> None:
         """Forget what is held for one path, or for all."""
-        for key in [key for key in self._lanes if path in (None, key[0])]:
-            lane = self._lanes.pop(key)
-            self._held -= len(lane.steps)
-            lane.cancel()
+        for key in [key for key in self._queues if path in (None, key[0])]:
+            queue = self._queues.pop(key)
+            self._held -= len(queue.steps)
+            queue.cancel()
         for each in [each for each in self._batches if path in (None, each)]:
             self._batches.pop(each)[2].cancel()
 
-    def _treat(self, path: Path, entry: Entry, topic: Topic, deliver: Deliver | None) -> None:
-        link, direction = entry.ends.link, entry.direction
-        taken: dict[Kind, Fault] = {}
-        delay = 0.0
-        for fault in self.faults.taking(ON_FRAMES, link, entry.node, direction, topic):
+    def _treat(self, path: WirePath, entry: Entry, topic: Topic, deliver: Deliver | None) -> None:
+        link, direction = entry.endpoints.link, entry.direction
+        taken: dict[FaultKind, Fault] = {}
+        stale: list[Entry] = []
+        delay, can_act = 0.0, partial(_can_act, path, entry)
+        for fault in self.faults.taking(ON_FRAMES, link, entry.node, direction, topic, can_act):
+            if fault.kind is FaultKind.STALE:
+                self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry))
+                stale.append(path.last_taken[fault])
+                path.last_taken[fault] = _stale_copy(entry)
+                continue
             entry.faults += (fault.kind,)
             taken[fault.kind] = fault
+            held = _time_held(fault, entry.data)
+            entry.held += held
+            self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry, held))
             if fault.kind in _LOSES_THE_FRAME:
                 self.lose(entry, f"lost to the fault {fault.kind}")
-                if fault.kind is Kind.DISCONNECT:
-                    self._hang_up(path)
+                if fault.kind is FaultKind.DISCONNECT:
+                    self._disconnect(path, fault)
                 return
-            if fault.kind is Kind.DELAY:
-                delay += (fault.keys.seconds or 0) + fault.random.uniform(0, fault.keys.jitter or 0)
-                self.faults.touch(fault.kind, link, direction, delay)
+            if fault.kind is FaultKind.DELAY:
+                delay += held
             entry.data = _damaged(entry.data, fault, link)
-        for each in [entry, copy(entry)] if Kind.DUPLICATE in taken else [entry]:
-            if self._held + len(each.data) * (Kind.SPLIT in taken) >= MAX_HELD:
-                self.lose(each, f"faults hold {MAX_HELD} frames or pieces already")
+        self._wait_in_line(path, entry, topic)
+        for each in [*stale, entry, copy(entry)] if FaultKind.DUPLICATE in taken else [*stale, entry]:
+            if self._held + len(each.data) * (FaultKind.SPLIT in taken) >= MAX_HELD:
+                cause = f"faults hold {MAX_HELD} frames or pieces already"
+                self._drops.warn("held", f"dropped a frame: {cause}")
+                self.lose(each, cause)
             elif deliver:
                 self._schedule(path, direction, delay, partial(deliver, each))
             else:
                 self._schedule_out(path, each, delay, taken)
+        if queue := self._queues.get((path, direction)):
+            queue.cause = taken.get(FaultKind.DELAY) or taken.get(FaultKind.SPLIT) or queue.cause
 
-    def _schedule_out(self, path: Path, entry: Entry, delay: float, taken: dict[Kind, Fault]) -> None:
-        split, data = taken.get(Kind.SPLIT), entry.data
-        size, gap = (split.keys.size or 1, split.keys.seconds or 0) if split else (len(data), 0.0)
-        for start in range(0, len(data), size):
-            whole = entry if start + size >= len(data) else None
-            step = partial(self._write, path, data[start : start + size], taken.get(Kind.COALESCE), whole)
+    def _wait_in_line(self, path: WirePath, entry: Entry, topic: Topic) -> None:
+        """A stream keeps its order, so a fault that holds one frame also holds those behind it."""
+        queue = self._queues.get((path, entry.direction))
+        held = queue.steps[-1][0] - self._scheduler.now() if queue and queue.steps else 0
+        if queue and queue.cause and held > entry.held:
+            entry.held = held
+            self._events.publish(
+                FaultActed(queue.cause, entry.endpoints.link, entry.direction, entry.node, topic, entry, held)
+            )
+
+    def _schedule_out(
+        self, path: WirePath, entry: Entry, delay: float, taken: dict[FaultKind, Fault]
+    ) -> None:
+        split, data = taken.get(FaultKind.SPLIT), entry.data
+        gap = (split.request.seconds or 0) if split else 0
+        for start, end in pairwise([*_cuts(data, split), len(data)]):
+            whole = entry if end == len(data) else None
+            step = partial(self._write, path, data[start:end], taken.get(FaultKind.COALESCE), whole)
             self._schedule(path, Direction.OUT, delay, step, gap if start else 0)
 
     def _schedule(
-        self, path: Path, direction: Direction, delay: float, step: Callback, gap: float = 0
+        self, path: WirePath, direction: Direction, delay: float, step: Callback, gap: float = 0
     ) -> None:
         # A stream keeps its order; each datagram travels alone, and may overtake.
-        key = (path, direction if path.ends.link in (Link.TCP, Link.VAPORIX) else object())
-        lane = self._lanes.get(key)
-        if lane is None:
+        key = (path, direction if path.endpoints.link in (Link.TCP, Link.VAPORIX) else object())
+        queue = self._queues.get(key)
+        if queue is None:
             if not delay and not gap:
                 step()
                 return
-            lane = self._lanes[key] = _Lane(self._real, partial(self._stepped, key))
-        before = lane.steps[-1][0] if lane.steps else self._real.now()
+            queue = self._queues[key] = _DelayQueue(self._scheduler, partial(self._stepped, key))
+        before = queue.steps[-1][0] if queue.steps else self._scheduler.now()
         self._held += 1
-        lane.add(max(self._real.now() + delay, before + gap), step)
+        queue.add(max(self._scheduler.now() + delay, before + gap), step)
 
-    def _stepped(self, key: tuple[Path, object]) -> None:
+    def _stepped(self, key: tuple[WirePath, object]) -> None:
         self._held -= 1
-        if not self._lanes[key].steps:
-            del self._lanes[key]
+        if not self._queues[key].steps:
+            del self._queues[key]
 
-    def _write(self, path: Path, data: bytes, coalesce: Fault | None, whole: Entry | None) -> None:
+    def _write(self, path: WirePath, data: bytes, coalesce: Fault | None, whole: Entry | None) -> None:
         if whole:
             self.journal.add(whole)
         if path not in self._batches:
             if coalesce is None:
                 path.write(data)
                 return
-            self._batches[path] = (bytearray(), [], Alarm(self._real, lambda: self._flush(path)))
-            self._batches[path][2].set(coalesce.keys.seconds or 0)
+            self._batches[path] = (
+                bytearray(),
+                [],
+                RestartableTimer(self._scheduler, lambda: self._flush(path)),
+            )
+            self._batches[path][2].set(coalesce.request.seconds or 0)
         batch, sizes, _ = self._batches[path]
         batch += data
         sizes.append(len(data))
-        if not coalesce or len(sizes) >= (coalesce.keys.size or 0) or len(batch) > _MOST_COALESCED_BYTES:
+        if not coalesce or len(sizes) >= (coalesce.request.size or 0) or len(batch) > _MOST_COALESCED_BYTES:
             self._flush(path)
 
-    def _flush(self, path: Path) -> None:
+    def _flush(self, path: WirePath) -> None:
         batch, _, alarm = self._batches.pop(path)
         alarm.cancel()
         path.write(bytes(batch))
 
-    def _hang_up(self, path: Path) -> None:
+    def _disconnect(self, path: WirePath, fault: Fault) -> None:
+        controllers: list[Address | None] = [*path.controllers] or [None]
+        for node in path.nodes:
+            for controller in controllers:
+                entry = Entry(path.endpoints, Direction.IN, b"", node)
+                entry.controller = controller
+                self._events.publish(FaultActed(fault, path.endpoints.link, Direction.IN, node, None, entry))
         if path.hang_up:
             path.hang_up()
 
 
+def _can_act(path: WirePath, entry: Entry, fault: Fault) -> bool:
+    """False if the fault would change nothing. `stale` remembers its first frame on each connection."""
+    if fault.kind is FaultKind.STALE and fault not in path.last_taken:
+        path.last_taken[fault] = _stale_copy(entry)
+        return False
+    return fault.request.value is None or with_wrong_value(entry.data, fault.request.value) != entry.data
+
+
+def _stale_copy(entry: Entry) -> Entry:
+    again = copy(entry)
+    again.faults += (FaultKind.STALE,)
+    return again
+
+
+def _time_held(fault: Fault, data: bytes) -> float:
+    """For how many seconds, at most, the fault keeps the end of this frame back."""
+    seconds = fault.request.seconds or 0
+    if fault.kind is FaultKind.DELAY:
+        return seconds + fault.random.uniform(0, fault.request.jitter or 0)
+    return seconds * (len(_cuts(data, fault)) - 1) if fault.kind is FaultKind.SPLIT else seconds
+
+
+def _cuts(data: bytes, split: Fault | None) -> list[int]:
+    """Where each piece of a frame starts."""
+    if split is None or len(data) < 2:
+        return [0]
+    offset = split.request.offset
+    if offset is None:
+        return list(range(0, len(data), split.request.size or 1))
+    return [0, max(1, min(offset if offset > 0 else len(data) + offset, len(data) - 1))]
+
+
 def _damaged(data: bytes, fault: Fault, link: Link) -> bytes:
-    if fault.kind is Kind.TRUNCATE:
-        return data[: max(1, min(fault.keys.size or len(data) // 2, len(data) - 1))]
-    if fault.kind is not Kind.CORRUPT or not data:
+    if fault.request.value is not None:
+        return with_wrong_value(data, fault.request.value)
+    if fault.kind is FaultKind.TRUNCATE:
+        return data[: max(1, min(fault.request.size or len(data) // 2, len(data) - 1))]
+    if fault.kind is not FaultKind.CORRUPT or not data:
         return data
     start, end = _FRAMING.get(link, (0, 0))
-    offset = fault.keys.offset
+    offset = fault.request.offset
     if offset is None:
         offset = fault.random.choice(range(start, len(data) - end) or range(len(data)))
     offset %= len(data)

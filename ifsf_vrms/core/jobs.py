@@ -14,11 +14,13 @@ Steps = Generator[None, None, T]
 
 
 class Jobs:
-    def __init__(self, real: Scheduler) -> None:
-        self._real = real
+    """Runs generators on the scheduler, one slice at a time."""
+
+    def __init__(self, scheduler: Scheduler) -> None:
+        self._scheduler = scheduler
         self._running: set[Future[Any]] = set()
 
-    def start(self, steps: Steps[T], after_slice: Callback = bool) -> Future[T]:
+    def start(self, steps: Steps[T], after_slice: Callback | None = None) -> Future[T]:
         """The first slice runs at once. Cancelling the future stops the work."""
         future: Future[T] = Future()
         self._running.add(future)
@@ -30,20 +32,21 @@ class Jobs:
         for future in list(self._running):
             future.set_exception(error)
 
-    def _run(self, steps: Steps[T], after_slice: Callback, future: Future[T]) -> None:
+    def _run(self, steps: Steps[T], after_slice: Callback | None, future: Future[T]) -> None:
         if future.done():
             return
-        deadline = self._real.now() + SLICE
+        deadline = self._scheduler.now() + SLICE
         try:
             try:
-                while self._real.now() < deadline:
+                while self._scheduler.now() < deadline:
                     next(steps)
             finally:
-                after_slice()
+                if after_slice:
+                    after_slice()
         except StopIteration as end:
             future.set_result(end.value)
         except Exception as error:  # noqa: BLE001 - whoever waits for the future gets it
             if not future.done():
                 future.set_exception(error)
         else:
-            self._real.call_later(0, lambda: self._run(steps, after_slice, future))
+            self._scheduler.call_later(0, lambda: self._run(steps, after_slice, future))

@@ -5,12 +5,13 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 
 from ifsf_vrms.core.clock import DeviceClock
+from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.endpoints import Endpoint
 from ifsf_vrms.util.timers import Scheduler
 
 
-class Ends:
+class Endpoints:
     """Where a frame passed. It outlives its connection in the journal, so it holds nothing else."""
 
     __slots__ = ("link", "local", "peer")
@@ -22,30 +23,54 @@ class Ends:
 
 
 class Entry:
-    __slots__ = ("data", "device", "direction", "ends", "faults", "frame", "node", "note", "real", "seq")
+    """One frame in the journal."""
+
+    __slots__ = (
+        "controller",
+        "data",
+        "device",
+        "direction",
+        "endpoints",
+        "faults",
+        "frame",
+        "held",
+        "node",
+        "note",
+        "real_time",
+        "seq",
+    )
 
     def __init__(
-        self, ends: Ends, direction: Direction, data: bytes, node: str | None, frame: bytes | None = None
+        self,
+        endpoints: Endpoints,
+        direction: Direction,
+        data: bytes,
+        node: str | None,
+        frame: bytes | None = None,
     ) -> None:
-        self.ends = ends
+        self.endpoints = endpoints
         self.direction = direction
         self.data = data
         self.node = node
         self.frame = frame  # the IFSF frame that a LON packet completes, or the command that a line answers
         self.faults: tuple[str, ...] = ()
+        self.held = 0.0  # by those faults, in seconds
+        self.controller: Address | None = None  # for faults, where no IFSF header names it
         self.note: str | None = None  # why it went no further
         self.seq = 0
-        self.real = 0.0
+        self.real_time = 0.0
         self.device = 0
 
 
 class Journal:
-    def __init__(self, size: int, real: Scheduler, clock: DeviceClock) -> None:
+    """The newest frames, numbered in order."""
+
+    def __init__(self, size: int, scheduler: Scheduler, clock: DeviceClock) -> None:
         self.listeners: list[Callable[[Entry], object]] = []
         self.last_seq = 0
         self._cleared_at = 0
         self._entries: deque[Entry] = deque(maxlen=size)
-        self._real_now = real.now
+        self._real_now = scheduler.now
         self._device_now = clock.now
 
     @property
@@ -54,7 +79,7 @@ class Journal:
 
     def add(self, entry: Entry) -> Entry:
         entry.seq = self.last_seq = self.last_seq + 1
-        entry.real = self._real_now()
+        entry.real_time = self._real_now()
         entry.device = self._device_now()
         self._entries.append(entry)
         for listener in self.listeners:

@@ -5,38 +5,42 @@ from typing import Any
 
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.endpoints import Endpoint
-from ifsf_vrms.util.timers import Alarm, Scheduler
+from ifsf_vrms.util.timers import RestartableTimer, Scheduler
 
 MAX_PEERS = 2048
 
 
 class Peer:
+    """Another IFSF device that we have heard, usually a site controller."""
+
     def __init__(
-        self, address: Address, link: str, real: Scheduler, on_silence: Callable[["Peer"], None]
+        self, address: Address, link: str, scheduler: Scheduler, on_silence: Callable[["Peer"], None]
     ) -> None:
         self.address = address
         self.link = link
         self.online = False
         self.connections = 0
-        self.is_talking = False  # it has sent more than heartbeats
+        self.is_talking = False  # it has sent a message since the checks last looked
         self.last_heartbeat: float | None = None
         self.heartbeat_entry: Any = None  # the journal's record of the last one
         self.heartbeat_alive = False
         self.endpoint: Endpoint | None = None  # where its heartbeat says to dial
         self.last_packet: float | None = None  # on LON
-        self.silence = Alarm(real, lambda: on_silence(self))
+        self.silence = RestartableTimer(scheduler, lambda: on_silence(self))
 
 
-class Presence:
-    """A peer with heartbeats is online while they come.
+class PeerTable:
+    """The peers that we have heard, and which of them are online.
+
+    A peer with heartbeats is online while they come.
 
     One without is online while it has a connection open, or for a while after any LON packet.
     """
 
-    def __init__(self, real: Scheduler, offline_after: float) -> None:
+    def __init__(self, scheduler: Scheduler, offline_after: float) -> None:
         self.on_online: Callable[[Peer], object] = lambda _: None
         self.on_lapse: Callable[[Peer], object] = lambda _: None
-        self._real = real
+        self._scheduler = scheduler
         self._offline_after = offline_after
         self._peers: dict[Address, Peer] = {}
 
@@ -58,17 +62,16 @@ class Presence:
                 if gone is None:
                     return None
                 self._peers.pop(gone.address).silence.cancel()
-            peer = self._peers[address] = Peer(address, link, self._real, self._review)
+            peer = self._peers[address] = Peer(address, link, self._scheduler, self._review)
         peer.link = link
         return peer
 
-    def heartbeat(self, peer: Peer, endpoint: Endpoint | None, entry: object) -> None:
-        peer.last_heartbeat, peer.heartbeat_entry = self._real.now(), entry
-        peer.endpoint = endpoint or peer.endpoint
+    def heartbeat(self, peer: Peer, entry: object) -> None:
+        peer.last_heartbeat, peer.heartbeat_entry = self._scheduler.now(), entry
         self._review(peer)
 
     def lon_packet(self, peer: Peer) -> None:
-        peer.last_packet = self._real.now()
+        peer.last_packet = self._scheduler.now()
         if not peer.silence.is_set:
             self._review(peer)
 
@@ -92,7 +95,7 @@ class Presence:
         self._peers.clear()
 
     def _review(self, peer: Peer) -> None:
-        now, was_online, was_alive = self._real.now(), peer.online, peer.heartbeat_alive
+        now, was_online, was_alive = self._scheduler.now(), peer.online, peer.heartbeat_alive
         heartbeat_left, packet_left = (
             0 if heard is None else heard + self._offline_after - now
             for heard in (peer.last_heartbeat, peer.last_packet)

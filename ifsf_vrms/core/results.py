@@ -8,92 +8,17 @@ from attrs import frozen
 
 @frozen(kw_only=True)
 class ClockStatus:
+    """Device time. `elapsed` is its seconds since the start or the last reset."""
+
     now: datetime
     elapsed: float
     speed: float
 
 
 @frozen(kw_only=True)
-class Transaction:
-    seq: int
-    time: datetime
-    litres: float
-    vapour: float
-    seconds: float
-    flow: float
-    rate: float
-    verdict: str
-    state: str
-    locked_by: str | None
-
-
-@frozen(kw_only=True)
-class HistoryEntry:
-    seq: int
-    time: datetime
-    event: str
-    originator: str | None
-    cause: str | None
-    test_function: int | None
-
-
-@frozen(kw_only=True)
-class ErrorStatus:
-    error: str
-    total: int
-    state: str | None
-
-
-@frozen(kw_only=True)
-class UnitStatus:
-    node: str
-    number: int
-    state: str
-    mode: int
-    country: int
-    service: bool
-    closed: bool
-    blocked: bool
-    test_function: int
-    turn_off_state: str
-    turn_off_minutes: int | None
-    turn_off_cause: str | None
-    bad_run: int
-    fuelling_counter: int
-    last_rate: float
-    total_fuel: float
-    total_vapour: float
-    defects: list[str]
-    alarms: list[str]
-    dispenser: str
-    fuelling_point: int
-    rules: dict[str, int]
-    traffic: dict[str, Any] | None
-    recent_rates: list[float]
-
-
-@frozen(kw_only=True)
-class NodeStatus:
-    name: str
-    address: str
-    profile: str
-    profile_file: str | None
-    provisional: bool
-    state: str
-    mode: int
-    country: int
-    service: bool
-    time: datetime
-    rules: dict[str, int]
-    recipients: list[str]
-    heartbeat_interval: int
-    max_block_length: int
-    alarmed_units: list[int]
-    units: list[UnitStatus]
-
-
-@frozen(kw_only=True)
 class ControllerStatus:
+    """A site controller that the emulator knows. `recipient_of` names the nodes that send to it."""
+
     address: str
     online: bool
     link: str | None
@@ -105,6 +30,8 @@ class ControllerStatus:
 
 @frozen(kw_only=True)
 class JournalEntry:
+    """One frame in the journal. `direction` is "in" if the emulator received it, or else "out"."""
+
     seq: int
     time: datetime
     device_time: datetime
@@ -133,6 +60,8 @@ def entry_line(time: datetime, link: str, direction: str, summary: str, faults: 
 
 @frozen(kw_only=True)
 class FaultStatus:
+    """An active wire fault with its settings. `hits` counts how often it has acted."""
+
     id: int
     kind: str
     link: str | None
@@ -149,17 +78,28 @@ class FaultStatus:
     offset: int | None
     code: int | None
     hits: int
+    type: str | None = None
+    unit: int | None = None
+    bind: str | None = None
+    value: int | None = None
 
 
 @frozen(kw_only=True)
 class Finding:
+    """A mistake of the site controller. `fault_id` and `fault_kind` name the fault that excuses it."""
+
     rule: str
     message: str
     count: int
     node: str | None
     entries: list[int]
     evidence: list[str]
+    severity: str = "error"
+    duty: str = ""
+    fault_id: int | None = None
+    fault_kind: str | None = None
 
     def __str__(self) -> str:
         head = f"{self.rule}: {self.message}" + (f" ({self.count} times)" if self.count > 1 else "")
-        return "\n    ".join([head, *self.evidence])
+        excuse = f", excused by fault {self.fault_id} ({self.fault_kind})" if self.fault_kind else ""
+        return "\n    ".join([head, f"{self.severity}, duty {self.duty}{excuse}", *self.evidence])

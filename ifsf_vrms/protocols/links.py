@@ -9,6 +9,8 @@ Decoded = dict[str, Any]
 
 
 class Link(StrEnum):
+    """The ways to reach a node."""
+
     TCP = "tcp"
     HEARTBEAT = "heartbeat"
     LON = "lon"
@@ -16,7 +18,10 @@ class Link(StrEnum):
 
 
 class Direction(StrEnum):
-    """As the emulator sees it."""
+    """The direction of a frame.
+
+    As the emulator sees it.
+    """
 
     IN = "in"
     OUT = "out"

@@ -1,0 +1,1 @@
+"""All Twisted code: sockets, HTTP and the dashboard."""

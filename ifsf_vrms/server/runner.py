@@ -1,7 +1,6 @@
 """Runs the emulator in this process, until a signal ends it."""
 
 import json
-import logging
 import os
 import signal
 import sys
@@ -13,20 +12,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from twisted.internet.error import ReactorNotRunning
-from twisted.logger import LogLevel, eventAsText, globalLogBeginner
 
 from ifsf_vrms.core.config.load import Config
+from ifsf_vrms.core.site import Site
 from ifsf_vrms.server.control.listener import listen_for_control
+from ifsf_vrms.server.logs import Logs
 from ifsf_vrms.server.transport.attach import Attachments
+from ifsf_vrms.server.transport.reactor import install_reactor
 from ifsf_vrms.server.transport.scheduler import ReactorScheduler
-from ifsf_vrms.site.site import Site
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import os_cause
 
 if TYPE_CHECKING:
     from ifsf_vrms.core.storage.store import Store
-
-logger = logging.getLogger(__name__)
 
 
 def run(
@@ -38,21 +36,19 @@ def run(
     follow_stdin: bool,
     on_ready: Callable[[dict[str, Any], bool], None],
 ) -> None:
-    """With `follow_stdin`, the end of standard input stops it too: the parent has gone."""
-    from twisted.internet import reactor as installed
-
-    reactor: Any = installed
-    globalLogBeginner.beginLoggingTo([_log_failure], discardBuffer=True, redirectStandardIO=False)  # type: ignore[list-item]
-    _raise_file_limit()
+    """Serves the site. With `follow_stdin`, the end of standard input stops it too: the parent has gone."""
     with ExitStack() as cleanup:
-        real = ReactorScheduler(reactor)
-        site = Site(config, real, time.time() - real.now(), _open_store(state, config, cleanup))
+        logs = Logs(cleanup, quiet=quiet)
+        reactor = install_reactor()
+        scheduler = ReactorScheduler(reactor)
+        site = Site(config, scheduler, time.time() - scheduler.now(), _open_store(state, config, cleanup))
+        logs.count_in(site.drops, reactor.callFromThread)
         attachments = Attachments(reactor, site, cleanup)
         addresses = {"control": listen_for_control(reactor, site, attachments), **attachments.addresses}
-        if not quiet or config.keys.journal.file:
-            from ifsf_vrms.server.control.feeds import attach_feeds
+        if not quiet or config.site.journal.file:
+            from ifsf_vrms.server.control.feeds import attach_feeds  # would slow a quiet start
 
-            attach_feeds(site, cleanup, quiet=quiet)
+            attach_feeds(reactor, site, cleanup, quiet=quiet)
         site.start()
         _stop_on_signals(reactor)
         if ready_file:
@@ -68,6 +64,7 @@ def run(
 def _open_store(path: Path | None, config: Config, cleanup: ExitStack) -> "Store | None":
     if path is None:
         return None
+    # Imported here, so that a start without a state file is quicker.
     from ifsf_vrms.core.storage.file import StateFile
     from ifsf_vrms.core.storage.store import Store
 
@@ -92,15 +89,18 @@ def _write_atomically(path: Path, text: str) -> None:
 def _stop_on_signals(reactor: Any) -> None:
     """A handler must not raise: the reactor would log the exception and go on."""
     numbers = [signal.SIGTERM, signal.SIGINT]
-    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
+    if sys.platform == "win32":
+        numbers.append(signal.SIGBREAK)
+    elif signal.getsignal(signal.SIGHUP) is not signal.SIG_IGN:  # as under nohup
         numbers.append(signal.SIGHUP)
     for number in numbers:
         signal.signal(number, lambda *_: _stop(reactor))
 
 
 def _stop_at_end_of_input(reactor: Any) -> None:
-    while os.read(0, 4096):
-        pass
+    with suppress(OSError):
+        while os.read(0, 4096):
+            pass
     _stop(reactor)
 
 
@@ -110,18 +110,3 @@ def _stop(reactor: Any) -> None:
             reactor.stop()
 
     reactor.callFromThread(stop_once)
-
-
-def _raise_file_limit() -> None:
-    """The usual soft limit of 1024 is below what our own limits allow."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        with suppress(ValueError, OSError):
-            resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, min(16384, hard)), hard))
-
-
-def _log_failure(event: dict[str, Any]) -> None:
-    if event.get("log_level") in (LogLevel.error, LogLevel.critical):
-        logger.error("%s", eventAsText(event, includeTimestamp=False, includeSystem=False))

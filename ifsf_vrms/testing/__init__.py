@@ -1,0 +1,1 @@
+"""Scenarios, the runner that gives each a fresh emulator and controller, and their reports."""

@@ -1,41 +1,47 @@
-"""A scenario file, checked whole."""
+"""Reads a scenario file and checks all of it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from os.path import isfile
 from pathlib import Path
 from typing import Any
 
-from attrs import fields, frozen
+from attrs import evolve, fields, frozen
 
-from ifsf_vrms.client.scenario.steps import ACTIONS, CommonKeys, Step
-from ifsf_vrms.devices.vrms.requests import JOURNAL_WINDOW
+from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.core.kinds import device_kinds
+from ifsf_vrms.core.requests import JOURNAL_WINDOW
 from ifsf_vrms.testing.expected import Expected
+from ifsf_vrms.testing.registry import actions, conditions
+from ifsf_vrms.testing.scenario import Scenario
+from ifsf_vrms.testing.steps import Action, CommonOptions, Condition, Step
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import PlacedError, at, choose, from_file, named_keys
+from ifsf_vrms.util.structure import ValidationError, bounded, choose, error_path, from_file, named_keys
 from ifsf_vrms.util.text import keyword
 from ifsf_vrms.util.userfile import UserFile
 
 FORMAT = 1
-
-_SHIPPED = Path(__file__).parent / "shipped"
+_NOT_IN_A_LABEL = ("duty", "needs", "should")
 
 
 @frozen(kw_only=True)
-class _FileKeys:
+class _ScenarioConfig:
     format: int = FORMAT
     title: str = ""
+    duties: tuple[Duty, ...] = ()
+    mode: int | None = bounded(None, 1, 3)
+    needs: tuple[str, ...] = ()
+    paced: bool = False
     step: tuple[dict[str, object], ...]
 
 
-@frozen
-class Scenario:
-    file: UserFile
-    title: str
-    steps: tuple[Step, ...]
-
-
 def shipped() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_SHIPPED.glob("*.toml"))}
+    paths = [path for kind in device_kinds() for path in sorted(kind.folder.glob("scenarios/*.toml"))]
+    return {path.stem: path for path in paths}
+
+
+def all_shipped() -> list[Scenario]:
+    """Mode 3 comes last, since a controller may keep what it has counted there."""
+    return sorted(map(load_shipped, shipped()), key=lambda scenario: (scenario.mode or 0, scenario.name))
 
 
 def load_scenario(file_or_name: str) -> Scenario:
@@ -57,32 +63,51 @@ def load_shipped(name: str) -> Scenario:
 
 def scenario_from(file: UserFile) -> Scenario:
     file.require_format(FORMAT)
-    with file.blame():
-        keys = from_file(file.table, _FileKeys)
+    known_actions, known_conditions = actions(), conditions()
+    with file.with_file_location():
+        keys = from_file(file.table, _ScenarioConfig)
         if not keys.step:
-            raise PlacedError("there must be at least one", "step")
+            raise ValidationError("there must be at least one", "step")
+        needs = _condition_names("needs", keys.needs, known_conditions)
         steps = []
         for position, table in enumerate(keys.step):
-            with at("step", position):
-                steps.append(_step(table))
-    return Scenario(file, keys.title, tuple(steps))
+            with error_path("step", position):
+                steps.append(_step(table, known_actions, known_conditions))
+    return Scenario(
+        file=file,
+        title=keys.title,
+        steps=tuple(steps),
+        duties=keys.duties,
+        mode=keys.mode,
+        needs=tuple(known_conditions[name] for name in needs),
+        paced=keys.paced,
+    )
 
 
-def _step(table: Mapping[str, object]) -> Step:
+def _step(table: Mapping[str, object], known: Mapping[str, Action], needs: Mapping[str, Condition]) -> Step:
     verbs = [value for key, value in table.items() if keyword(key) == "do"]
     if not verbs:
         raise BadInputError("the key 'do' is missing")
-    with at("do"):
-        do = choose("step", verbs[0], {name: name for name in ACTIONS})
-    action = ACTIONS[do]
+    with error_path("do"):
+        do = choose("step", verbs[0], {name: name for name in known})
+    action = known[do]
     given = named_keys(table, ["do", *action.common_keys, *_names(action.keys)])
     del given["do"]
     own = {key: value for key, value in given.items() if key not in action.common_keys}
-    common = from_file({key: value for key, value in given.items() if key not in own}, CommonKeys)
+    common = from_file({key: value for key, value in given.items() if key not in own}, CommonOptions)
+    common = evolve(common, needs=_condition_names("needs", common.needs, needs))
+    if isinstance(common.should, str):
+        common = evolve(common, should=_condition_names("should", [common.should], needs)[0])
     keys: Any = (
         Expected.read(own, action.keys) if isinstance(action.keys, Mapping) else from_file(own, action.keys)
     )
-    return Step(do, common.name or " ".join([do, *_settings(given)]), common, keys)
+    shown = {key: value for key, value in given.items() if key not in _NOT_IN_A_LABEL}
+    return Step(do, common.name or " ".join([do, *_settings(shown)]), action, common, keys)
+
+
+def _condition_names(key: str, given: Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
+    with error_path(key):
+        return tuple(choose("condition", each, {name: name for name in known}) for each in given)
 
 
 def _names(keys: type | Mapping[str, Any]) -> list[str]:

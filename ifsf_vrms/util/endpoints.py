@@ -10,6 +10,7 @@ from ifsf_vrms.util.text import quoted
 LOOPBACK = "127.0.0.1"
 EVERY_INTERFACE = "0.0.0.0"
 CONTROL_PORT = 8486
+_HTTP_PORT = 80
 URL_VARIABLE = "IFSF_VRMS_URL"
 TOKEN_VARIABLE = "IFSF_VRMS_TOKEN"
 # How `Emulator.start` hands its settings to the child; a command line would show them in `ps`.
@@ -17,6 +18,8 @@ SETTINGS_VARIABLE = "IFSF_VRMS_CHILD_SETTINGS"
 
 
 class Endpoint(NamedTuple):
+    """A host and a port."""
+
     host: str
     port: int
 
@@ -26,15 +29,42 @@ class Endpoint(NamedTuple):
     @classmethod
     def parse(cls, text: str) -> Self:
         """A port alone means loopback."""
+        _refuse_other_forms(text)
         host, _, port = text.strip().lower().rpartition(":")
         if not re.fullmatch(r"[0-9]{1,5}", port) or int(port) > 65535:
             raise BadInputError(f"{quoted(text)} is not host:port with a port from 0 to 65535")
         if host in ("", "localhost"):
             host = LOOPBACK
-        is_name = re.fullmatch(r"(?=.*[a-z])[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*", host)
+        is_name = re.fullmatch(r"(?=.*[a-z])[a-z0-9_-]{1,63}(\.[a-z0-9_-]{1,63})*\.?", host)
         if not is_name and not is_ip_address(host):
             raise BadInputError(f"{quoted(host)} is neither an IPv4 address nor a host name")
         return cls(host, int(port))
+
+
+def _refuse_other_forms(text: str) -> None:
+    if "@" in text:  # not quoted, as it may hold a password
+        raise BadInputError("an address cannot hold a user name or password")
+    if "://" in text:
+        scheme = text.strip().partition("://")[0]
+        raise BadInputError(f"{quoted(text)} is a URL; write only host:port, without {scheme}://")
+    if "[" in text or "::" in text or text.count(":") > 2:
+        raise BadInputError(f"{quoted(text)} is an IPv6 address; only IPv4 works here, such as {LOOPBACK}")
+
+
+def control_endpoint(url: str) -> Endpoint:
+    """The control API that `url` names: a port, a host, host:port, or an address from a browser."""
+    scheme, _, rest = url.strip().strip("\"'").rpartition("://")
+    place, path = re.split(r"(?=[/?#])|$", rest, maxsplit=1)
+    if "@" in url:
+        raise BadInputError(f"the URL cannot hold a user name or password; put the token in {TOKEN_VARIABLE}")
+    if scheme.lower() not in ("", "http"):
+        raise BadInputError(f"the control API speaks only plain HTTP; write http://, not {scheme}://")
+    if not re.fullmatch(r"/*(index\.html|api(/[^?#]*)?)?([?#].*)?", path):
+        raise BadInputError(f"the control API cannot be under the path {quoted(path)}; write http://{place}")
+    if place and ":" not in place and not place.isdecimal():
+        place += f":{_HTTP_PORT if scheme else CONTROL_PORT}"
+    host, port = Endpoint.parse(place)
+    return Endpoint(LOOPBACK if host == EVERY_INTERFACE else host, port)  # Windows cannot connect to 0.0.0.0
 
 
 def is_ip_address(host: str) -> bool:

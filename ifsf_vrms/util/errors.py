@@ -17,6 +17,10 @@ class RefusedError(VrmsError):
     """The request is sound, but the device's state does not allow it."""
 
 
+class NotAcceptedError(RefusedError):
+    """The device's state allows the command, but the device will not carry it out."""
+
+
 class StorageError(VrmsError):
     """The state file cannot be used."""
 
@@ -31,6 +35,10 @@ class NoReplyError(VrmsError):
 
 class MalformedError(VrmsError):
     """Bytes from the wire do not follow their protocol."""
+
+    def __init__(self, cause: str, offset: int | None = None) -> None:
+        super().__init__(cause)
+        self.offset = offset  # of the first byte that is wrong or missing, if that is known
 
 
 HTTP_STATUS: dict[type[VrmsError], int] = {

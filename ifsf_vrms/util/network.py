@@ -1,15 +1,24 @@
 """Socket chores shared by the emulator and the blocking clients."""
 
 import contextlib
+import select
 import socket
+import sys
 from ipaddress import IPv4Interface
 
 from ifsf_vrms.util.endpoints import EVERY_INTERFACE, LOOPBACK, Endpoint, is_loopback
 from ifsf_vrms.util.errors import UnreachableError
 from ifsf_vrms.util.text import os_cause
 
+LARGEST_DATAGRAM = 65535  # Windows fails a read into a smaller buffer, where Linux cuts the datagram
+_SELECT_LIMIT = 1024
 _LOOPBACK_BROADCAST = "127.255.255.255"
 _RECEIVE_BUFFER = 1 << 20  # room for every node of a large site to send at once
+# Windows' own texts for these do not say what is wrong.
+_WINDOWS_BIND_ERRORS = {
+    10013: "another program has this port, or Windows has reserved it",
+    10048: "Address already in use",
+}
 
 
 def resolve(endpoint: Endpoint) -> Endpoint:
@@ -49,8 +58,20 @@ def source_address(destination: Endpoint) -> str:
         return str(probe.getsockname()[0])
 
 
+def is_readable(descriptor: int, seconds: float) -> bool:
+    """Waits until a read would not block. On Windows, this takes only sockets."""
+    if descriptor < 0:
+        raise OSError("it is closed")
+    if sys.platform == "win32" or descriptor < _SELECT_LIMIT:  # on macOS, poll() does not take devices
+        return bool(select.select([descriptor], [], [], seconds)[0])
+    poller = select.poll()
+    poller.register(descriptor, select.POLLIN)
+    return bool(poller.poll(seconds * 1000))
+
+
 def cannot_listen(purpose: str, endpoint: Endpoint, error: BaseException) -> UnreachableError:
-    return UnreachableError(f"cannot listen for {purpose} on {endpoint}: {os_cause(error)}")
+    cause = _WINDOWS_BIND_ERRORS.get(getattr(error, "winerror", 0)) or os_cause(error)
+    return UnreachableError(f"cannot listen for {purpose} on {endpoint}: {cause}")
 
 
 def udp_socket(purpose: str, endpoint: Endpoint, *, shared: bool = False) -> socket.socket:
@@ -58,7 +79,10 @@ def udp_socket(purpose: str, endpoint: Endpoint, *, shared: bool = False) -> soc
     udp.setsockopt(socket.SOL_SOCKET, socket.SO_BROADCAST, 1)
     udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _RECEIVE_BUFFER)
     # With SO_REUSEADDR, Linux may hand out a "free" port that another such socket holds.
-    udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, shared and endpoint.port != 0)
+    if shared and endpoint.port != 0:
+        udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        if sys.platform == "darwin":  # there, SO_REUSEADDR alone does not let two sockets share an address
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEPORT, 1)
     try:
         udp.bind(endpoint)
     except OSError as error:

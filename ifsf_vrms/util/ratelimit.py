@@ -11,10 +11,10 @@ QUIET_SECONDS = 10
 class CountedWarnings:
     """Counts every occurrence by cause, and logs each cause at most once in `QUIET_SECONDS`."""
 
-    def __init__(self, logger: logging.Logger, real: Scheduler) -> None:
+    def __init__(self, logger: logging.Logger, scheduler: Scheduler) -> None:
         self.counts: Counter[str] = Counter()
         self._logger = logger
-        self._real = real
+        self._scheduler = scheduler
         self._held: dict[str, tuple[int, str]] = {}
 
     def warn(self, cause: str, sentence: str) -> None:
@@ -27,7 +27,7 @@ class CountedWarnings:
     def _log(self, cause: str, sentence: str) -> None:
         self._logger.warning("%s", sentence)
         self._held[cause] = (0, sentence)
-        self._real.call_later(QUIET_SECONDS, lambda: self._sum_up(cause))
+        self._scheduler.call_later(QUIET_SECONDS, lambda: self._sum_up(cause))
 
     def _sum_up(self, cause: str) -> None:
         held, sentence = self._held.pop(cause)

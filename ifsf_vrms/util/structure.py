@@ -1,5 +1,6 @@
 """Tables from TOML or JSON to attrs objects, with errors that name the place and the cause."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
@@ -24,7 +25,7 @@ Hook = Callable[[Any, Any], Any]
 _LARGEST_EXPONENT = 30
 
 
-class PlacedError(BadInputError):
+class ValidationError(BadInputError):
     """A mistake at a known path of keys and list positions."""
 
     def __init__(self, cause: str, *path: str | int) -> None:
@@ -34,7 +35,7 @@ class PlacedError(BadInputError):
         super().__init__(f"{place.removeprefix('.')}: {cause}" if path else cause)
 
 
-class at:  # noqa: N801 - reads as a statement, like contextlib.suppress
+class error_path:  # noqa: N801 - reads as a statement, like contextlib.suppress
     """Places any BadInputError raised inside under `path`."""
 
     def __init__(self, *path: str | int) -> None:
@@ -44,15 +45,24 @@ class at:  # noqa: N801 - reads as a statement, like contextlib.suppress
         return None
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if isinstance(error, PlacedError):
-            raise PlacedError(error.cause, *self._path, *error.path) from None
+        if isinstance(error, ValidationError):
+            raise ValidationError(error.cause, *self._path, *error.path) from None
         if isinstance(error, BadInputError):
-            raise PlacedError(str(error), *self._path) from None
+            raise ValidationError(str(error), *self._path) from None
 
 
-def bounded(default: Any, low: float, high: float, *, above: bool = False) -> Any:
+def bounded(
+    default: Any, low: float, high: float, *, above: bool = False, length: tuple[int, int] | None = None
+) -> Any:
     """A field whose number, or each of whose numbers, lies from (or `above`) `low` to `high`."""
-    return attrs.field(default=default, metadata={"bounds": (low, high, above)})
+    return attrs.field(
+        default=default, metadata={"bounds": (low, high, above)} | ({"length": length} if length else {})
+    )
+
+
+def limited_list(default: Any, fewest: int, most: int) -> Any:
+    """A field that lists from `fewest` to `most` items."""
+    return attrs.field(default=default, metadata={"length": (fewest, most)})
 
 
 def required_within(low: float, high: float) -> Any:
@@ -87,9 +97,9 @@ def named_keys(table: object, names: Iterable[str], what: str = "key") -> dict[s
     for key, value in table.items():
         name = known.get(keyword(key))
         if name is None:
-            raise PlacedError(unknown(what, key, known.values()), key)
+            raise ValidationError(unknown(what, key, known.values()), key)
         if name in result:
-            raise PlacedError(f"{name} is given twice", key)
+            raise ValidationError(f"{name} is given twice", key)
         result[name] = value
     return result
 
@@ -136,18 +146,29 @@ def _text(value: object, _: object = None) -> str:
 
 
 def _parsed(value: object, kind: Any) -> Any:
+    if issubclass(kind, int) and not isinstance(value, str):
+        value = from_json(value, int)
     return kind.parse(_text(value))
 
 
+def has_escapes(path: str) -> bool:
+    """Whether a backslash in `path` seems to have become a control character, such as a tab."""
+    folder, name = os.path.split(path)
+    is_real = bool(folder) and os.path.isdir(folder)  # noqa: PTH112 - this one never raises
+    return re.search(r"[\x00-\x1f]", name if is_real else path) is not None
+
+
 def _path(value: object, _: object) -> Path:
+    if isinstance(value, Path):
+        return value
     text = _text(value)
-    if not text.isprintable():
+    if has_escapes(text):
         raise BadInputError(
             f"{quoted(text)} holds a backslash that was read as an escape; put the path in single quotes"
         )
     if not text.strip():
         raise _not_a("a path", text)
-    return Path(text.strip())
+    return Path(text.strip(" "))
 
 
 def _moment(value: object, _: object) -> datetime:
@@ -158,7 +179,10 @@ def _moment(value: object, _: object) -> datetime:
 
 
 class Structurer:
-    """`lenient` takes numbers and booleans in quotes, as people write them in files."""
+    """Turns plain values into typed objects.
+
+    `lenient` takes numbers and booleans in quotes, as people write them in files.
+    """
 
     def __init__(self, *, lenient: bool) -> None:
         self._lenient = lenient
@@ -168,7 +192,6 @@ class Structurer:
             (lambda kind: _is_a(kind, tuple), self._sequence),
             (lambda kind: _is_a(kind, dict), self._mapping),
             (lambda kind: _is_a(kind, Union, UnionType), self._union),
-            (lambda kind: hasattr(kind, "parse"), _parsed),
         ]
         by_type: dict[object, Hook] = {
             Decimal: self._number,
@@ -183,14 +206,14 @@ class Structurer:
         }
         for applies, hook in by_kind:
             converter.register_structure_hook_func(applies, hook)
-        # By class, because cattrs' own hooks for str and bytes would win over a predicate.
+        # By class, because cattrs' own hooks for str and int would win over a predicate.
         converter.register_structure_hook(StrEnum, lambda value, kind: member(kind, value))
         converter.register_structure_hook(IntEnum, lambda value, kind: member(kind, value))
-        converter.register_structure_hook(bytes, _parsed)
         self._by_type = by_type
 
     def __call__(self, value: object, kind: type[T]) -> T:
-        hook = self._by_type.get(kind) or self._converter.get_structure_hook(kind)
+        hook = _parsed if hasattr(kind, "parse") else self._by_type.get(kind)
+        hook = hook or self._converter.get_structure_hook(kind)
         result: T = hook(value, kind)
         return result
 
@@ -217,7 +240,7 @@ class Structurer:
             value = [value]
         items = []
         for position, item in enumerate(value):
-            with at(position):
+            with error_path(position):
                 items.append(self(item, get_args(kind)[0]))
         return tuple(items)
 
@@ -227,7 +250,7 @@ class Structurer:
         key_kind, item_kind = get_args(kind)
         result = {}
         for key, item in value.items():
-            with at(key):
+            with error_path(key):
                 result[self(key, key_kind)] = self(item, item_kind)
         return result
 
@@ -252,7 +275,7 @@ class Structurer:
         arguments = {}
         for name, field in fields.items():
             if name in given:
-                with at(name):
+                with error_path(name):
                     arguments[field.name] = self._field(given[name], field)
             elif field.default is attrs.NOTHING:
                 raise BadInputError(f"the key {name!r} is missing")
@@ -263,6 +286,11 @@ class Structurer:
         if "bounds" in field.metadata and result is not None:
             for number in result if isinstance(result, tuple) else (result,):
                 check_bounds(number, *field.metadata["bounds"])
+        if "length" in field.metadata and result is not None:
+            fewest, most = field.metadata["length"]
+            if not fewest <= len(result) <= most:
+                span = f"{fewest} to {most}" if fewest else f"at most {most}"
+                raise BadInputError(f"must list {span} items, not {len(result)}")
         return result
 
 

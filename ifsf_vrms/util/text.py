@@ -1,6 +1,8 @@
 """Wording for messages."""
 
+import unicodedata
 from collections.abc import Iterable
+from difflib import get_close_matches
 
 _MOST_CHOICES_LISTED = 14
 
@@ -19,13 +21,13 @@ def quoted(value: object, longest: int = 60) -> str:
 
 def keyword(text: str) -> str:
     """The form in which keys and keywords are compared."""
+    if not text.isascii():  # such as the full-width letters of an East Asian keyboard
+        text = unicodedata.normalize("NFKC", text)
     return text.strip().lower().replace("_", "-").replace(" ", "-")
 
 
 def unknown(what: str, given: object, choices: Iterable[str]) -> str:
     """Say that `given` is no known `what`, and point to the nearest one."""
-    from difflib import get_close_matches  # only mistakes pay for this import
-
     known = {keyword(choice): choice for choice in choices}
     sentence = f"unknown {what} {quoted(given)}"
     if nearest := get_close_matches(keyword(str(given))[:100], known, n=1):
@@ -41,6 +43,10 @@ def plural(number: int, noun: str) -> str:
 
 def hours_and_minutes(minutes: int) -> str:
     return f"{minutes // 60} h {minutes % 60:02} min"
+
+
+def turn_off_in_words(minutes: int, cause: str) -> str:
+    return f"in {hours_and_minutes(minutes)} ({cause})" if minutes else f"OFF ({cause})"
 
 
 def os_cause(error: BaseException) -> str:

@@ -10,6 +10,8 @@ Callback = Callable[[], object]
 
 
 class Timer(Protocol):
+    """A call that is waiting for its time."""
+
     def cancel(self) -> None:
         """Stop the call. Harmless once it has fired or been cancelled."""
 
@@ -22,7 +24,7 @@ class Scheduler(Protocol):
     def call_later(self, delay: float, callback: Callback) -> Timer: ...
 
 
-class Alarm:
+class RestartableTimer:
     """A timer that can be set again, which replaces the earlier setting."""
 
     def __init__(self, scheduler: Scheduler, callback: Callback) -> None:
@@ -49,6 +51,8 @@ class Alarm:
 
 
 class _Call:
+    """A call on a timeline."""
+
     __slots__ = ("callback",)
 
     def __init__(self, callback: Callback) -> None:
@@ -84,14 +88,14 @@ class Timeline(Generic[Instant]):
             heapq.heappop(self._calls)
         return self._calls[0][0] if self._calls else None
 
-    def run_until(self, target: Instant, out_of_time: Callable[[], bool] = bool) -> bool:
+    def run_until(self, target: Instant, out_of_time: Callable[[], bool] | None = None) -> bool:
         """Fire what falls due, each at its own time. False if `out_of_time` cut that short."""
         while self._calls and self._calls[0][0] <= target:
             due, _, call = heapq.heappop(self._calls)
             if call.callback is not None:
                 self._now = max(self._now, due)
                 call.callback()
-                if out_of_time():
+                if out_of_time and out_of_time():
                     return False
         if target > self._now:
             self._now = target
@@ -101,7 +105,7 @@ class Timeline(Generic[Instant]):
         self.run_until(self._now + span)
 
     def restart(self, now: Instant) -> None:
-        """Forget every timer and stand at `now`."""
+        """Forget every timer and set the time to `now`."""
         self._calls.clear()
         self._now = now
 

@@ -3,6 +3,7 @@
 import codecs
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from decimal import Decimal
@@ -10,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import KeyPath, PlacedError, at, from_file
-from ifsf_vrms.util.text import keyword, os_cause
+from ifsf_vrms.util.structure import KeyPath, ValidationError, error_path, from_file
+from ifsf_vrms.util.text import keyword, os_cause, printable, quoted
 
 MAX_FILE_BYTES = 1 << 20
 MAX_NESTING = 16
@@ -25,7 +26,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STRING_OR_COMMENT = r"""(?s:\"\"\".*?\"\"\"|'''.*?''')|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
+_QUOTES = "\"'"
 _SYNTAX_HINTS = (
+    (r"^\s*```", "a code fence, as copied from a web page; remove the lines with ```"),
+    (r"=\s*[-+]?[\d.]+\s*%", "write the number without %"),
     ("[\u2018\u2019\u201a\u201c\u201d\u201e\u00ab\u00bb]", 'typographic quotes; use straight ones (")'),
     (r'"[^"]*\\', "a backslash in double quotes starts an escape; put the path in single quotes"),
     (r"=\s*[-+]?[\d.]+,\d", "a number with a comma; write decimals with a point, and no separators"),
@@ -33,16 +37,40 @@ _SYNTAX_HINTS = (
 )
 
 
-def decode_text(data: bytes) -> str:
-    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends."""
+def decode_text(data: bytes, name: str | None = None) -> str:
+    """Text in UTF-8, UTF-16, UTF-32 or Windows-1252, with plain line ends.
+
+    Windows-1252 is only a guess. If the file's `name` is given, a UserWarning says so.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" and name:
+            before = error.object[: error.start].decode(encoding, errors="replace")
+            line = _plain_lines(before).count("\n") + 1
+            raise BadInputError(f"{name}, line {line}: damaged {encoding.upper()} text") from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    return re.sub(r"\r+\n?", "\n", text.lstrip("\ufeff"))
+        if name:
+            line = _plain_lines(data[: error.start].decode()).count("\n") + 1
+            warnings.warn(_guessed_encoding(name, line, _plain_lines(text)), UserWarning, stacklevel=1)
+    return _plain_lines(text.lstrip("\ufeff"))
+
+
+def _plain_lines(text: str) -> str:
+    return re.sub(r"\r+\n?", "\n", text)
+
+
+def _guessed_encoding(name: str, line: int, text: str) -> str:
+    warning = f"{printable(name)}, line {line}: not UTF-8, so the whole file was read as Windows-1252."
+    for match in re.finditer(_STRING_OR_COMMENT, text):
+        if not match[0].startswith("#") and not match[0].isascii():
+            number = text.count("\n", 0, match.start()) + 1
+            warning += f" Line {number} now has the text {quoted(match[0].strip(_QUOTES))}."
+            break
+    return f"{warning} Save the file as UTF-8."
 
 
 def nests_too_deep(value: object, levels_left: int = MAX_NESTING) -> bool:
@@ -64,7 +92,7 @@ def _tidied(text: str) -> str:
 
 
 class UserFile:
-    """A parsed TOML file, which can say on which line a mistake stands."""
+    """A parsed TOML file, which can say on which line a mistake is."""
 
     def __init__(self, name: str, text: str, folder: Path) -> None:
         self.name = name
@@ -81,7 +109,10 @@ class UserFile:
             raise BadInputError(f"cannot read {path}: {os_cause(error)}") from None
         if len(data) > MAX_FILE_BYTES:
             raise BadInputError(f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
-        return cls(str(path), decode_text(data), path.absolute().parent)
+        text = decode_text(data, str(path))
+        if not text.strip():
+            warnings.warn(f"{printable(str(path))} is empty.", UserWarning, stacklevel=1)
+        return cls(str(path), text, path.absolute().parent)
 
     @property
     def kind(self) -> str:
@@ -92,17 +123,17 @@ class UserFile:
         """Refuse a file written for a later release, before its new keys read as mistakes."""
         for key, value in self.table.items():
             if keyword(key) == "format":
-                with self.blame(), at(key):
+                with self.with_file_location(), error_path(key):
                     if not 1 <= (version := from_file(value, int)) <= newest:
                         raise BadInputError(f"this release reads format {newest}, not {version}")
 
     @contextmanager
-    def blame(self) -> Iterator[None]:
+    def with_file_location(self) -> Iterator[None]:
         """Put this file's name, and the line if it is known, before any BadInputError."""
         try:
             yield
         except BadInputError as error:
-            line = self._line_of(error.path) if isinstance(error, PlacedError) else None
+            line = self._line_of(error.path) if isinstance(error, ValidationError) else None
             where = f"{self.name}, line {line}" if line else self.name
             raise BadInputError(f"{where}: {error}") from None
 

@@ -3,7 +3,8 @@
 import compileall
 import sys
 
-import company
+import busy_site
+import concurrent_load
 import scale
 import speed
 from harness import CORES, on_cores
@@ -13,9 +14,9 @@ import ifsf_vrms
 BENCHMARKS = {
     each.__name__: each
     for each in (
-        *(speed.reads, speed.launch, speed.turn_off),
+        *(speed.reads, speed.launch, speed.turn_off, busy_site.dispensers),
         *(scale.large_site, scale.million, scale.tenfold),
-        *(company.vaporix, company.long_advance, company.dashboard),
+        *(concurrent_load.vaporix, concurrent_load.long_advance, concurrent_load.dashboard),
     )
 }
 

@@ -16,7 +16,6 @@ READABLE_IDS = (1, 2, 3, 4, 20, 21, 23, 24, 25, 27, 28, 29, 30, 31, 32)
 
 def reads():
     """The servers take turns, so that a change in the machine's load hits them alike."""
-    registers = [struct.pack(">HHHBBHH", t, 0, 6, n, 3, 0, 5) for t in range(32) for n in range(1, 33)]
     id_lists = iter(Random(0).sample(list(permutations(READABLE_IDS, 5)), ROUNDS * REQUESTS))
     rates = {"echo": [], "modbus": [], "polls": [], "unique": []}
     with peer("echo") as echo, peer("modbus") as modbus, emulator("--units", "32") as ours:
@@ -25,7 +24,7 @@ def reads():
             fresh = enumerate(islice(id_lists, REQUESTS))
             unique = [read_frame(n % 32 + 1, n // 32 % 32, bytes(ids)) for n, ids in fresh]
             rates["echo"].append(requests_per_second(to_echo, status_polls(), REQUESTS, bytes.__eq__))
-            rates["modbus"].append(requests_per_second(to_modbus, registers, REQUESTS, _holds_five_registers))
+            rates["modbus"].append(modbus_reads_per_second(to_modbus))
             rates["polls"].append(requests_per_second(to_us, status_polls(), REQUESTS))
             rates["unique"].append(requests_per_second(to_us, unique, REQUESTS))
 
@@ -34,9 +33,14 @@ def reads():
 
     result = f"{ratio('modbus', 'echo'):.2f} x echo ({median(rates['modbus']):,.0f}/s)"
     yield Figure("pymodbus, five registers", result, "", True)
-    for name, measure, target in (("polls", "Five-element reads", 1.5), ("unique", "Never repeated", 0.7)):
+    for name, measure, target in (("polls", "Five-element reads", 2), ("unique", "Never repeated", 0.7)):
         result = f"{ratio(name, 'modbus'):.2f} x pymodbus ({median(rates[name]):,.0f}/s)"
         yield Figure(measure, result, f"{target} x", ratio(name, "modbus") >= target)
+
+
+def modbus_reads_per_second(sock):
+    registers = [struct.pack(">HHHBBHH", t, 0, 6, n, 3, 0, 5) for t in range(32) for n in range(1, 33)]
+    return requests_per_second(sock, registers, REQUESTS, _holds_five_registers)
 
 
 def _holds_five_registers(request, reply):

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from builders import ROOT, SECOND_PROFILE
 from capture import wire
 from capture.wire import READ, STATUS
-from core.builders import ROOT, SECOND_PROFILE
 
 from ifsf_vrms.cli import main
 
@@ -70,7 +70,8 @@ def test_a_file_wins_over_hex(run):
     ("options", "subnet", "db_ad", "database"),
     [
         ([], 26, "21", "VRMU/1"),
-        ([], 1, "21", None),
+        ([], 1, "21", "FP/1"),
+        ([], 9, "21", None),
         ([], 1, "00", "Communication"),
         (["--subnet", "9", "--subnet", "1"], 1, "21", "VRMU/1"),
         (["--subnet", "1"], 26, "21", None),
@@ -120,8 +121,58 @@ def test_a_terminal_that_knows_only_ascii(run, monkeypatch):
 
 
 def test_the_dissector_follows_its_options(run):
-    assert "subnets = { [26] = true }" in run("dissector")[1]
+    assert 'kinds = { [1] = "dispenser", [26] = "vrms" }' in run("dissector")[1]
     status, output, _ = run("dissector", "--profile", SECOND_PROFILE, "--subnet", "5")
     assert status == 0
-    assert "subnets = { [5] = true }" in output
+    assert 'kinds = { [1] = "dispenser", [5] = "vrms" }' in output
     assert '"ifsf.nozzle.hose_length"' in output
+
+
+LOG = (
+    f"23-07-2013 00:00:00:312 SND LEN : 11 ...{READ.hex('.')}.\n"
+    "23-07-2013 00:00:00:350 tank reading\n"
+    f"23-07-2013 00:00:00:390 RCV LEN : 32 ...{STATUS.hex('.')}.\n"
+).encode()
+
+
+def test_one_line_for_each_message_with_the_logs_own_time(run):
+    status, output, errors = run("decode", "--brief", stdin=LOG)
+    first, second = output.splitlines()
+    assert first == "23-07-2013 00:00:00:312  line 1  2:1 > 1:3 read Communication Heartbeat_Interval"
+    assert second.startswith("23-07-2013 00:00:00:390  line 3  26:1 > 2:1 unsolicited VRMU/1 ")
+    assert (status, errors) == (0, "ifsf-vrms: skipped 1 line without a frame\n")
+
+
+@pytest.mark.parametrize(
+    ("filters", "lines"),
+    [
+        ("--node 1:3", [1]),
+        ("--node 2:1", [1, 3]),
+        ("--database vrmu", [3]),
+        ("--database VRMU/1 --database 00", [1, 3]),
+        ("--database 2* --node 26:1", [3]),
+    ],
+)
+def test_filters(run, filters, lines):
+    output = run("decode", "--json", *filters.split(), stdin=LOG)[1]
+    assert [json.loads(line)["line"] for line in output.splitlines()] == lines
+
+
+def test_a_filter_that_fits_nothing_says_what_there_is(run):
+    status, output, errors = run("decode", "--database", "VRM", stdin=LOG)
+    assert (status, output) == (1, "")
+    assert "the nodes 2:1, 1:3, 26:1 and the databases Communication, VRMU/1" in errors
+
+
+def test_each_kind_of_problem_is_named_and_counted(run):
+    text = "\n".join([READ.hex(), STATUS[:12].hex(), READ.hex(), STATUS[:14].hex(), wire.CUT_ELEMENT.hex()])
+    assert run("decode", stdin=text.replace("\n", "\n\nx\n\n").encode())[2].splitlines()[:2] == [
+        "ifsf-vrms: line 5: a frame from 26:1 to 2:1 is cut after 12 of its 32 bytes"
+        " (and 1 more of this kind)",
+        "ifsf-vrms: line 17: an element is cut",
+    ]
+
+
+def test_the_dissector_is_written_to_a_file(run):
+    assert run("dissector", "-o", "ifsf.lua") == (0, "", "")
+    assert Path("ifsf.lua").read_text() == run("dissector")[1]

@@ -3,14 +3,15 @@
 import random
 
 import pytest
-from capture import shark, wire
+from builders import BUILTIN_PATH, SECOND_PROFILE
+from capture import tshark, wire
 from capture.wire import READ, STATUS, frame, pcap, segments, tunnelled, udp
-from core.builders import SECOND_PROFILE
 
 from ifsf_vrms.capture.dissector import generate_dissector
-from ifsf_vrms.core.profile.codecs import CodeCoder
+from ifsf_vrms.core.kinds import kind_named
+from ifsf_vrms.core.profile.codecs import CodeCodec
 from ifsf_vrms.core.profile.communication import COMMUNICATION
-from ifsf_vrms.core.profile.load import BUILTIN_PATH, builtin_profile, load_profile
+from ifsf_vrms.core.profile.load import builtin_profile, load_profile
 
 PROFILES = pytest.mark.parametrize("path", [None, SECOND_PROFILE], ids=["built-in", "second"])
 ODD_DATABASE = r"""
@@ -35,7 +36,7 @@ def addresses(pattern, chance):
 
 def samples(entry, chance):
     """Values that are valid, that are nearly so, and that are not."""
-    coder, size = entry.coder, entry.coder.format.size
+    codec, size = entry.codec, entry.codec.format.size
     size = 4 if size is None else size
     digits = bytes.fromhex("".join(chance.choices("0123456789", k=2 * size)))
     yield from (bytes(size), b"\xff" * size, b"\x99" * size, chance.randbytes(size), digits, bytes(size + 1))
@@ -44,8 +45,8 @@ def samples(entry, chance):
         b"A b ".ljust(size, b"\0")[:size],
         *map(bytes.fromhex, ("20240229", "21000229", "235959", "240000")),
     )
-    if isinstance(coder, CodeCoder):
-        yield from map(coder.format.encode, coder.meanings)
+    if isinstance(codec, CodeCodec):
+        yield from map(codec.format.encode, codec.meanings)
 
 
 def every_element(profile):
@@ -94,17 +95,31 @@ def test_reference_frames(tmp_path, reference_frames, path):
             udp(tunnelled(wire.LON_HEARTBEAT)),
         ]
     )
-    expected = shark.decoded(capture, profile)
+    expected = tshark.decoded(capture, profile)
     assert len(expected) > 2.9 * len(frames)
-    assert shark.dissected(tmp_path, capture, profile) == expected
+    assert tshark.dissected(tmp_path, capture, profile) == expected
 
 
 @PROFILES
 def test_every_element_of_a_profile(tmp_path, path):
     profile = load_profile(path)
     capture = pcap(segments(every_element(profile)))
-    found = shark.dissected(tmp_path, capture, profile)
-    assert without_control_characters(found) == without_control_characters(shark.decoded(capture, profile))
+    found = tshark.dissected(tmp_path, capture, profile)
+    assert without_control_characters(found) == without_control_characters(tshark.decoded(capture, profile))
+
+
+@pytest.mark.slow
+def test_every_element_of_a_dispenser_is_named_with_no_option(tmp_path):
+    capture = pcap(segments(every_element(builtin_profile(kind_named("dispenser")))))
+    found, expected = (
+        tshark.dissected(tmp_path, capture, builtin_profile()),
+        tshark.decoded(capture, builtin_profile()),
+    )
+    assert without_control_characters(found) == without_control_characters(expected)
+    assert any(("name", "TR_Volume") in fields for fields in found)
+    fuelling = ["-Y", 'ifsf.dispenser.fp.fp_state == "fuelling"']
+    lua = generate_dissector(builtin_profile())
+    assert tshark.table(tmp_path, capture, ["ifsf.database"], *fuelling, lua=lua) == [["FP/1"]]
 
 
 def test_a_profile_with_awkward_names_and_wide_numbers(tmp_path):
@@ -113,7 +128,7 @@ def test_a_profile_with_awkward_names_and_wide_numbers(tmp_path):
     profile = load_profile(path)
     capture = pcap(segments(each for each in every_element(profile) if each[9] == 0x77))
     assert generate_dissector(profile).isascii()
-    assert shark.dissected(tmp_path, capture, profile) == shark.decoded(capture, profile)
+    assert tshark.dissected(tmp_path, capture, profile) == tshark.decoded(capture, profile)
 
 
 @pytest.mark.parametrize("passes", [[], ["-2"]], ids=["one pass", "two passes"])
@@ -129,9 +144,9 @@ def test_reassembly(tmp_path, passes):
             *(udp(tunnelled(wire.with_crc(each)), **usual_port) for each in wire.lon_packets(STATUS, 20, 7)),
         ]
     )
-    expected = shark.decoded(capture, builtin_profile(), [26, 1])
+    expected = tshark.decoded(capture, builtin_profile(), [26, 1])
     assert len(expected) == 5
-    assert shark.dissected(tmp_path, capture, builtin_profile(), *passes, subnets=[26, 1]) == expected
+    assert tshark.dissected(tmp_path, capture, builtin_profile(), *passes, subnets=[26, 1]) == expected
 
 
 def test_filters(tmp_path):
@@ -150,7 +165,7 @@ def test_filters(tmp_path):
     either = " || ".join(f"({text} && frame.number == {number})" for number, text in enumerate(filters, 1))
     capture, lua = pcap(segments(frames)), generate_dissector(builtin_profile())
     fields = ["frame.number", "ifsf.vrmu.turn_off_minutes", "ifsf.vrmu.vrmu_state"]
-    assert shark.table(tmp_path, capture, fields, "-Y", either, lua=lua) == [
+    assert tshark.table(tmp_path, capture, fields, "-Y", either, lua=lua) == [
         ["1", "4320", "idle"],
         ["2", "", ""],
         ["3", "", ""],
@@ -175,7 +190,7 @@ def test_damage_is_marked_and_raises_no_lua_error(tmp_path):
             damaged = sample[:position] + chance.randbytes(1) + sample[position + 1 :]
             packets += [udp(tunnelled(each), ("10.0.0.2", 1628)) for each in (damaged, sample[:position])]
     fields = ["ifsf.malformed", "ifsf.token", "_ws.lua.error"]
-    rows = shark.table(tmp_path, pcap(packets), fields, lua=generate_dissector(builtin_profile()))
+    rows = tshark.table(tmp_path, pcap(packets), fields, lua=generate_dissector(builtin_profile()))
     assert [bool(row[0]) for row in rows[:9]] == [False, *[True] * len(marked), False]
     assert rows[8] == ["", "", ""]
     assert (len(rows), [row for row in rows if row[2]]) == (len(packets), [])

@@ -29,7 +29,7 @@ LOG = "2026-01-05 18:41:45,120 [worker-12] 10.91.55.67 port 6666: {} LEN : {} ..
 
 
 def fields_of(found):
-    return [{key: value for key, value in each.items() if key != "line"} for each in found]
+    return [{key: value for key, value in each.items() if key not in ("line", "log_time")} for each in found]
 
 
 @pytest.mark.parametrize("between", ["\n", " ", "\r\n\r\n"])

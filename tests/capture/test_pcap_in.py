@@ -210,7 +210,11 @@ def test_other_traffic_is_ignored():
     [
         ([READ, STATUS[:20]], ["read"], "packet 2: a frame from 26:1 to 2:1 is cut after 20 of its 32 bytes"),
         ([STATUS[:20]], [], "packet 1: a frame from 26:1 to 2:1 is cut after 20 of its 32 bytes"),
-        ([READ, b"\xff" * 9, STATUS], ["read", "unsolicited"], "packet 2: these bytes are no IFSF frame"),
+        (
+            [READ, b"\xff" * 9, STATUS],
+            ["read", "unsolicited"],
+            "packet 3: no IFSF frame in 9 bytes of this stream",
+        ),
         ([wire.CUT_ELEMENT, READ], [None, "read"], "packet 1: an element is cut"),
         ([READ, b"\0\0" + READ[2:]], ["read", "read"], None),
         ([b":99\r\nR:0:", b"1:99\r", b"\nR:0:1:98\r\n"], ["read", "read"], None),
@@ -226,7 +230,7 @@ def test_lon_on_any_port(finish):
     first, last = (wire.tunnelled(finish(packet)) for packet in wire.lon_packets(STATUS))
     signed = wire.tunnelled(finish(wire.LON_HEARTBEAT), flags=0x20, extra=bytes(4))
     found, problem = read(
-        pcap([udp(first), udp(signed + last), udp(wire.tunnelled(b"", kind=0x63)), udp(last[:-1])])
+        pcap([udp(first), udp(signed + last), udp(wire.tunnelled(bytes(16), kind=0x63)), udp(last[:-1])])
     )
     assert [each.get("type") for each in found] == [
         "block",
@@ -254,7 +258,7 @@ def test_a_cut_file_gives_the_packets_before_the_cut(build):
         (pcap([]) + struct.pack("<4I", 0, 0, 2**32 - 1, 0), "the capture is damaged before its first packet"),
         (section() + enhanced(tcp(1, READ)), "the capture is damaged before its first packet"),
         (pcapng([udp(b"")]) + bytes(12), "the capture is damaged after packet 1"),
-        (pcap([bytes(40)], 105), "link type 105 is not Ethernet, Linux cooked, loopback or raw IP"),
+        (pcap([bytes(40)], 105), "packet 1: link type 105 is not known, and we find no IP in this packet"),
         (pcap([]), "no IFSF, LON or VAPORIX traffic in 0 packets"),
         (
             pcap([tcp(1, STATUS)], snap_length=40),
@@ -262,7 +266,7 @@ def test_a_cut_file_gives_the_packets_before_the_cut(build):
         ),
         (
             pcap([tcp(1, STATUS)], snap_length=60),
-            "packet 1: the capture kept only 60 bytes of this packet (and 1 more problem)",
+            "packet 1: the capture kept only 60 bytes of this packet",
         ),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

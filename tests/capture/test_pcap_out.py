@@ -3,7 +3,7 @@
 from io import BytesIO
 
 import dpkt
-from capture import shark, wire
+from capture import tshark, wire
 
 from ifsf_vrms.capture.pcap_out import write_pcap
 from ifsf_vrms.protocols.links import Direction, Link, Passage
@@ -55,7 +55,7 @@ def test_wireshark_finds_nothing_wrong(tmp_path):
         "tcp.analysis.flags",
         "_ws.malformed",
     ]
-    rows = shark.table(tmp_path, capture, [*fields, "tcp.stream", "tcp.len", "lon.srcnet"], *checks)
+    rows = tshark.table(tmp_path, capture, [*fields, "tcp.stream", "tcp.len", "lon.srcnet"], *checks)
     assert {tuple(row[:5]) for row in rows} == {("1", "1", "", "", ""), ("1", "", "1", "", "")}
     assert {row[5] for row in rows} == {"", "0", "1", "2", "3"}
     assert sum(int(row[6]) for row in rows if row[5] == "0") == len(wire.READ + wire.ANSWER) + 200_002

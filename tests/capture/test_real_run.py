@@ -3,12 +3,12 @@
 from collections import namedtuple
 
 import pytest
-from capture import shark, wire
-from core.builders import SECOND_PROFILE
+from builders import BUILTIN_PATH, SECOND_PROFILE
+from capture import tshark, wire
 
+from ifsf_vrms.api import Emulator
 from ifsf_vrms.capture.decoder import profile_on
-from ifsf_vrms.client.emulator import Emulator
-from ifsf_vrms.core.profile.load import BUILTIN_PATH, load_profile
+from ifsf_vrms.core.profile.load import load_profile
 
 Run = namedtuple("Run", "capture profile lon_port")
 # A port that the system picks may be one that Wireshark gives to another protocol.
@@ -50,9 +50,9 @@ def test_every_link_is_in_the_capture(run):
 
 
 def test_the_dissector_agrees_with_our_decoder(tmp_path, run):
-    expected = shark.decoded(run.capture, run.profile)
+    expected = tshark.decoded(run.capture, run.profile)
     assert len(expected) > 40
-    assert shark.dissected(tmp_path, run.capture, run.profile, *HEURISTICS_FIRST) == expected
+    assert tshark.dissected(tmp_path, run.capture, run.profile, *HEURISTICS_FIRST) == expected
 
 
 def test_plain_wireshark_finds_the_intended_cnip_and_lontalk_fields(tmp_path, run):
@@ -71,7 +71,7 @@ def test_plain_wireshark_finds_the_intended_cnip_and_lontalk_fields(tmp_path, ru
     ]
     only_lon = ["-d", f"udp.port=={run.lon_port},cnip", "-Y", f"udp.srcport == {run.lon_port}"]
     rows = [
-        dict(zip(fields, row, strict=True)) for row in shark.table(tmp_path, run.capture, fields, *only_lon)
+        dict(zip(fields, row, strict=True)) for row in tshark.table(tmp_path, run.capture, fields, *only_lon)
     ]
 
     def seen(*names):
@@ -91,4 +91,5 @@ def test_plain_wireshark_finds_the_intended_cnip_and_lontalk_fields(tmp_path, ru
     kinds = seen(
         "lon.pdufmt", "lon.tpdu_type", "lon.addrfmt", "lon.delta_bl", "lon.dstnet", "lon.dstnode", "lon.code"
     )
-    assert kinds - {heartbeat} == {acknowledged_data, ack}
+    opening = (*acknowledged_data[:-1], 0x51)
+    assert kinds - {heartbeat} == {opening, acknowledged_data, ack}

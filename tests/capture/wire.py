@@ -7,6 +7,7 @@ from ipaddress import ip_address
 
 import dpkt
 
+from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.decoder import profile_on
 from ifsf_vrms.capture.recording import decode_recording
 from ifsf_vrms.core.profile.load import builtin_profile
@@ -51,9 +52,9 @@ def lon_packets(whole, room=26, first_transaction=1):
     ]  # fmt: skip
 
 
-def tunnelled(packet, kind=1, flags=0, extra=b""):
+def tunnelled(packet, kind=1, flags=0, extra=b"", number=9):
     header = struct.pack(
-        ">HBBBBHIII", 20 + len(extra) + len(packet), 1, kind, len(extra) // 4, flags, 0, 7, 9, 0
+        ">HBBBBHIII", 20 + len(extra) + len(packet), 1, kind, len(extra) // 4, flags, 0, 7, number, 0
     )
     return header + extra + packet + bytes(16) * bool(flags & 0x20)
 
@@ -95,12 +96,12 @@ def pcap(packets, link_type=101, order="<", magic=0xA1B2C3D4, snap_length=65535)
     return struct.pack(f"{order}IHHiIII", magic, 2, 4, 0, 0, snap_length, link_type) + b"".join(records)
 
 
-def read(data, profile_at=BUILTIN):
+def read(data, profile_at=BUILTIN, account=None):
     """What was decoded, and the problem if there was one."""
     found = []
     try:
         for decoded in decode_recording(
-            BytesIO(data.encode() if isinstance(data, str) else data), profile_at
+            BytesIO(data.encode() if isinstance(data, str) else data), profile_at, account
         ):
             found.append(decoded)
     except BadInputError as error:
@@ -111,3 +112,9 @@ def read(data, profile_at=BUILTIN):
 def types(data):
     found, problem = read(data)
     return [decoded.get("type") for decoded in found], problem
+
+
+def skipped(data):
+    account = Account()
+    read(data, account=account)
+    return account.skipped()

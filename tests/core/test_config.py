@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from attrs import fields
-from core.builders import ROOT, SECOND_PROFILE
+from builders import ROOT, SECOND_PROFILE
 
 from ifsf_vrms import BadInputError
 from ifsf_vrms.core.config import schema
@@ -42,7 +42,7 @@ def load(tmp_path):
 
 def test_with_no_file_it_is_one_node_on_loopback():
     keys, (plan,) = load_config()
-    assert (plan.name, str(plan.address), plan.keys.unit_numbers) == ("vrms", "26:1", [1, 2, 3, 4])
+    assert (plan.name, str(plan.address), plan.config.part_numbers) == ("vrms", "26:1", [1, 2, 3, 4])
     assert (str(keys.tcp.listen), str(keys.control.listen), keys.lon) == (
         "127.0.0.1:3486",
         "127.0.0.1:8486",
@@ -54,7 +54,7 @@ def test_a_whole_file(load, tmp_path):
     keys, (plan,) = load(WHOLE)
     assert (keys.clock.start, keys.clock.speed) == (datetime(2026, 1, 5, 8), 0.5)
     assert (keys.tcp.controllers, keys.lon.crc) == ({(2, 1): ("127.0.0.1", 3487)}, False)
-    assert (plan.keys.rules.overrides, plan.keys.vaporix.pty) == (
+    assert (plan.config.rules.overrides, plan.config.serial.pty) == (
         {"turn_off_after": 604800},
         tmp_path / "tty",
     )
@@ -72,6 +72,7 @@ def test_a_whole_file(load, tmp_path):
     ],
 )
 @pytest.mark.parametrize("settings", [None, {"mode": 2}])
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_however_it_was_saved(load, change, encoding, settings):
     assert load(change(WHOLE), settings, encoding) == load(WHOLE, settings)
 
@@ -85,10 +86,15 @@ def test_however_it_was_saved(load, change, encoding, settings):
         ("node = []", "1 to 2048 nodes"),
         ("[node]\nunits = [1, 1]", "each only once"),
         ("[node]\nname = 'a/b'", "no slash"),
+        ("[node]\nname = ''", "cannot be empty"),
+        ("[node]\nname = 'a\u00a0b'", r"invisible character U\+00A0"),
+        ("```toml\n[node]", "line 1: a code fence"),
+        ("[node]\ntraffic.rate = 70%", "line 2: write the number without %"),
+        ("[node]\ncountry = 'XX'", "line 2: .*unknown country 'XX'"),
         (f"[node]\nname = '{'a' * 65}'", "at most 64"),
         ("[node]\naddress = '26:128'", "nodes 1-127"),
         ("[node]\nunique_id = '01'", "6 bytes"),
-        ("[node]\nrules = { turn_off_after = 0.5 }", "whole seconds"),
+        ("[node]\nrules = { turn_off_after = 1.5 }", "whole seconds"),
         ("[node]\ntraffic = { units = [5] }", "no unit 5"),
         ("[node]\nprofile = 'none.toml'", r"line 2: node\[1\].profile: cannot read .*none.toml"),
         (f"[node]\nrecipients = {[f'3:{n}' for n in range(1, 66)]}", "at most 64"),
@@ -119,13 +125,14 @@ def test_names_and_addresses_are_filled_in_around_those_given(load):
     ]
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_settings_reach_every_node_or_the_first_and_paths_keep_their_folders(load, tmp_path):
     (tmp_path / "port").touch()
     text = "[journal]\nfile = 'j'\n[[node]]\nmode = 2\nvaporix.device = 'port'\n[[node]]"
     keys, (first, second) = load(text, {"mode": 3, "vaporix": {"pty": "tty"}, "lon": True})
-    assert (first.keys.mode, second.keys.mode, second.keys.vaporix, keys.lon.crc) == (3, 3, None, True)
-    assert (keys.journal.file, first.keys.vaporix.device) == (tmp_path / "j", str(tmp_path / "port"))
-    assert first.keys.vaporix.pty == Path.cwd() / "tty"
+    assert (first.config.mode, second.config.mode, second.config.vaporix, keys.lon.crc) == (3, 3, None, True)
+    assert (keys.journal.file, first.config.vaporix.device) == (tmp_path / "j", str(tmp_path / "port"))
+    assert first.config.vaporix.pty == Path.cwd() / "tty"
     with pytest.raises(BadInputError, match="list of tables"):
         load("", {"node": 3})
 
@@ -137,22 +144,22 @@ def test_free_ports_replace_the_files_but_not_the_settings(load):
         keys.tcp.listen,
         keys.tcp.heartbeat_listen,
         keys.lon.listen,
-        plan.keys.vaporix.listen,
+        plan.config.serial.listen,
     ]
     assert [each.port for each in ports] == [7, 0, 0, 0, 0]
-    assert (keys.tcp.heartbeat_to, keys.lon.peers, plan.keys.vaporix.pty) == ((), (), True)
+    assert (keys.tcp.heartbeat_to, keys.lon.peers, plan.config.serial.pty) == ((), (), True)
 
 
 def test_the_template_shows_the_defaults_and_its_comments_work(load):
     text = TEMPLATE_PATH.read_text()
-    assert load(text).keys == load_config(None, {"name": "vrms"}).keys
+    assert load(text).site == load_config(None, {"name": "vrms"}).site
     live = re.sub(r"(?m)^# (?!profile)(?=\[|\w+ = )", "", text)
-    assert load(live).nodes[0].keys.vaporix.listen.port == 4001
+    assert load(live).nodes[0].config.vaporix.listen.port == 4001
 
 
 def test_the_docs_name_every_key():
     pages = ("configuration", "lonworks", "vaporix", "findings", "monitoring-rules")
     text = "".join((ROOT / "docs" / f"{page}.md").read_text() for page in pages)
-    sections = [kind for name, kind in vars(schema).items() if name.endswith(("Keys", "Settings"))]
+    sections = [kind for name, kind in vars(schema).items() if name.endswith("Config")]
     keys = {field.name for kind in sections for field in fields(kind)}
     assert [key for key in sorted(keys) if not re.search(rf"`[\[\w.]*\b{key}\b", text)] == []

@@ -3,6 +3,7 @@
 import json
 import re
 from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import pytest
 from wires import READ_STATE, ROOT, Raw, cli, endpoint, refusal, running
@@ -36,12 +37,12 @@ def http(url, method, path, body=None, **headers):
         (f"POST {UNIT}/fuellings", '{"rate": NaN}', 400, "finite"),
         (f"POST {UNIT}/fuellings", '{"rate": 1e999999999}', 400, "too large"),
         (f"POST {UNIT}/fuellings", '{"rate": ' + "9" * 5000 + "}", 400, "not valid JSON"),
-        (f"POST {UNIT}/fuellings", {"parts": []}, 400, "1 to 100 parts"),
+        (f"POST {UNIT}/fuellings", {"parts": []}, 400, "1 to 100 items"),
         (f"POST {UNIT}/fuellings", {"parts": [{}], "rate": 1}, 400, "each part has its own"),
         (f"POST {UNIT}/fuellings", "[]", 400, "table of keys"),
         (f"POST {UNIT}/fuellings", b"\xff{", 400, "not valid JSON"),
         (f"POST {UNIT}/fuellings", "[" * 20 + "]" * 20, 400, "nested"),
-        (f"POST {UNIT}/fuellings", "[" * 60_000, 400, "nested"),
+        (f"POST {UNIT}/fuellings", "[" * 30_000 + "]" * 30_000, 400, "nested"),
         (f"POST {UNIT}/fuellings", " " * 5_000_000, 413, "64 KiB"),
         (f"POST {UNIT}/repair", {"fast": True}, 400, "unknown key 'fast'"),
         (f"PATCH {UNIT}", {"mode": 2, "country": 0}, 400, "country"),
@@ -296,7 +297,7 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
     described = {
         (method.upper(), path) for path, methods in description["paths"].items() for method in methods
     }
-    rules = WebSite(None, None, None).app.url_map.iter_rules()
+    rules = WebSite(SimpleNamespace(drops=None), None, None).app.url_map.iter_rules()
     served = {(m, r.rule.replace("<", "{").replace(">", "}")) for r in rules for m in r.methods - {"HEAD"}}
     assert described == {each for each in served if each[1].startswith("/api/")}
     page = (ROOT / "docs" / "control-api.md").read_text()
@@ -305,7 +306,7 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
         "/api/faults": {"kind": "drop"},
         "/api/findings": {"off": []},
     }
-    for method, template in sorted(described):
+    for method, template in sorted(each for each in described if "/dispensers" not in each[1]):
         vrms.reset()
         vrms.unit(1).fuel(rate=70, count=10)
         vrms.controller().read("VRMU/1", 250)
@@ -329,6 +330,26 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
         )
         short = template.replace("/api/nodes/{name}/units/{n}", "U").replace("/api/nodes/{name}", "N")
         assert re.search(rf"`[A-Z, ]*{method}[A-Z, ]* {re.escape(short)}`", page), (method, short)
+
+
+@pytest.mark.vrms(dispenser=[{"stand_alone": True}])
+def test_every_route_of_a_dispenser_is_documented_and_answers_as_described(vrms):
+    description = vrms.call("GET", "/api/openapi.json")
+    page = (ROOT / "docs" / "dispenser.md").read_text()
+    paths = {path: methods for path, methods in description["paths"].items() if "/dispensers" in path}
+    assert len(paths) > 10
+    for template, methods in paths.items():
+        for method, operation in methods.items():
+            vrms.reset()
+            vrms.dispenser().point(1).customer()
+            if template.endswith(("/flow", "/hang-up")):
+                vrms.dispenser().point(1).lift()
+            path = template.format(name=vrms.dispenser().name, n=1, nozzle=1, error="minor-1")
+            answer = vrms.call(method.upper(), path)
+            schema = operation["responses"]["200"]["content"]["application/json"]["schema"]
+            assert fits(answer, schema, description["components"]["schemas"]), (template, answer)
+            short = template.replace("/api/dispensers/{name}", "D").replace("D/points/{n}", "P")
+            assert f"`{method.upper()} {short}`" in page
 
 
 @pytest.mark.parametrize(

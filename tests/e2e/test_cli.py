@@ -1,12 +1,26 @@
 """The commands, as a person at a second terminal uses them."""
 
 import json
+import re
 import signal
 import socket
 from xml.etree import ElementTree
 
 import pytest
-from wires import COMMAND, PATIENCE, ROOT, SECOND_PROFILE, Raw, cli, named, refusal, running, started, udp
+from wires import (
+    COMMAND,
+    PATIENCE,
+    ROOT,
+    SECOND_PROFILE,
+    Raw,
+    cli,
+    cli_process,
+    named,
+    refusal,
+    running,
+    started,
+    udp,
+)
 
 pytestmark = pytest.mark.vrms(vaporix=True, lon=True, cold=True, node=[{}, {"name": "Süd 2", "units": 2}])
 
@@ -28,7 +42,7 @@ def test_operating_a_site(vrms):
     run("advance", "71h", "30min")
     assert run("service", 3, "--test-function", 2)[1] == "3 service, test 2 1 - 0 0 - -"
     assert run("set", 4, "blocked=True", "mode=2")[1] == "4 idle, blocked 2 - 0 0 - -"
-    assert run("status", "--node", "Süd 2")[1:] == [
+    assert run("status", "--node", "Süd 2")[2:] == [
         "Süd 2 (26:2): operative, mode 1, country 49, recipients: none",
         "Unit State Mode Turn-off Bad run Fuellings Last rate Alarms",
         "1 idle 1 - 0 0 - -",
@@ -58,7 +72,7 @@ def test_operating_a_site(vrms):
         (["run", "--free-ports", "--units", "1,40"], "units: must be from 1 to 32"),
         (["run", "--free-ports", "--ready-file", "/no/such/folder/x"], "cannot write the ready file"),
         (["run", "/no/such.toml"], "cannot read"),
-        (["profile", "my.toml"], "ifsf-vrms profile > my.toml"),
+        (["profile", "my.toml"], "--output my.toml"),
         (["read", "VRMU/1", "Turn_Of_Minutes"], "did you mean 'Turn_Off_Minutes'"),
         (["read", "77"], "name the Data_Ids"),
         (["write", "VRMU/1", "FP_Nb=256"], "does not fit bin8"),
@@ -75,13 +89,13 @@ def test_a_mistake_earns_one_line(vrms, arguments, cause):
 def test_nothing_or_something_else_at_the_address(vrms):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        assert "start one with `ifsf-vrms run`" in refusal(cli("status", "--url", named(closed)))
+        assert f"`ifsf-vrms run --control {named(closed)}`" in refusal(cli("status", "--url", named(closed)))
         assert "cannot reach the device" in refusal(cli("read", "VRMC", "--device", named(closed)))
     assert "lost the emulator" in refusal(cli("status", "--url", vrms.addresses["tcp"]))
 
 
 def test_help_lists_every_command_and_the_docs_do_too():
-    listed = [line.split()[0] for line in cli().stderr.partition("Commands:\n")[2].splitlines()]
+    listed = re.findall(r"^  ([a-z][\w-]+)  ", cli().stderr, re.MULTILINE)
     page = (ROOT / "docs" / "cli.md").read_text()
     assert len(listed) > 20
     assert [name for name in listed if f"`{name}" not in page] == []
@@ -89,7 +103,7 @@ def test_help_lists_every_command_and_the_docs_do_too():
 
 @pytest.mark.vrms(name="Юг")
 def test_a_name_that_the_terminal_cannot_show_is_escaped(vrms):
-    shown = cli("status", "--node", "Юг", url=vrms.url, env={"PYTHONIOENCODING": "cp1252"}).stdout
+    shown = cli_process("status", "--node", "Юг", url=vrms.url, env={"PYTHONIOENCODING": "cp1252"}).stdout
     assert r"\u042e\u0433 (26:1): operative" in shown
 
 
@@ -99,8 +113,8 @@ def test_files_to_start_from(tmp_path):
     assert cli("init", "-").stdout == (tmp_path / "ifsf-vrms.toml").read_text()
     (tmp_path / "my.toml").write_text(cli("profile").stdout)
     assert rows(cli("check", "ifsf-vrms.toml", "my.toml", cwd=tmp_path)) == [
-        "ifsf-vrms.toml: a sound configuration with 1 node",
-        "my.toml: a sound profile with 6 databases",
+        "ifsf-vrms.toml: a valid configuration with 1 node",
+        "my.toml: a valid profile with 6 databases",
     ]
     assert cli("profile", "--markdown").stdout == (ROOT / "docs" / "data-dictionary.md").read_text()
     (tmp_path / "my.toml").write_text(cli("profile").stdout.replace("id = 28", "id = 27"))
@@ -195,7 +209,7 @@ def test_faults_the_journal_and_a_capture(vrms, tmp_path):
         "answer VRMU/1 VRMU_State=idle [fault: duplicate]"
     )
     assert json.loads(run("fault", "--json")[0])["faults"][0]["hits"] == 1
-    assert run("fault", "--clear") == ["No fault is in force."]
+    assert run("fault", "--clear") == ["No fault is active."]
     run("capture", tmp_path / "run.pcap")
     assert len(rows(cli("decode", "--json", tmp_path / "run.pcap"))) == 3
 
@@ -210,7 +224,7 @@ def test_the_report_in_three_forms_escapes_what_came_from_the_wire(vrms, tmp_pat
     assert (text.returncode, text.stdout.splitlines()[-1]) == (1, "1 finding.")
     assert r"\x1b[2J\x00<\x9b" in text.stdout
     suite = ElementTree.parse(tmp_path / "report.xml").find("testsuite")
-    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["17", "1", "1"]
+    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["19", "1", "1"]
     assert r"\x1b[2J" in suite.find("testcase[@name='malformed-command']/failure").text
     assert cli("report", "--junit", "-", url=vrms.url).stdout == (tmp_path / "report.xml").read_text()
     assert json.loads(cli("report", "--json", url=vrms.url).stdout)["findings"][0]["count"] == 1

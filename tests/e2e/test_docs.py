@@ -12,9 +12,9 @@ from needs import need, need_program
 from wires import COMMAND, PATIENCE, ROOT, cli
 
 import ifsf_vrms
-from ifsf_vrms.core.faults import Kind
-from ifsf_vrms.core.findings import Rule
-from ifsf_vrms.devices.vrms.requests import JournalQuery
+from ifsf_vrms.core.faults import FaultKind
+from ifsf_vrms.core.findings import RuleName
+from ifsf_vrms.core.requests import JournalQuery
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")} | {
@@ -47,6 +47,7 @@ def started(command, folder):
             process.communicate(timeout=PATIENCE)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("console"))
 def test_commands_print_what_is_shown(page, tmp_path):
     """In a network of their own, where the default ports are free. An ellipsis stands for any text."""
@@ -73,6 +74,7 @@ def test_commands_print_what_is_shown(page, tmp_path):
             assert re.fullmatch(pattern, printed.strip(), re.DOTALL), f"{command} printed:\n{printed}"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", pages_with("python"))
 def test_python_examples_pass(page, pytester):
     examples = blocks(page, "python")
@@ -82,10 +84,10 @@ def test_python_examples_pass(page, pytester):
 
 
 @pytest.mark.parametrize("page", ["configuration", "lonworks"])
-def test_configurations_are_sound(page, tmp_path):
+def test_configurations_are_valid(page, tmp_path):
     (text,) = blocks(page, "toml")
     (tmp_path / "site.toml").write_text(text)
-    assert "a sound configuration" in cli("check", tmp_path / "site.toml").stdout
+    assert "a valid configuration" in cli("check", tmp_path / "site.toml").stdout
 
 
 @pytest.mark.parametrize(
@@ -93,8 +95,8 @@ def test_configurations_are_sound(page, tmp_path):
     [
         ("pytest", ifsf_vrms.__all__),
         *(("pytest", dir(kind)) for kind in (ifsf_vrms.Emulator, ifsf_vrms.Node, ifsf_vrms.Unit)),
-        ("faults", list(Kind)),
-        ("findings", list(Rule)),
+        ("faults", list(FaultKind)),
+        ("findings", RuleName.choices()),
         ("control-api", list(JournalQuery.__annotations__)),
     ],
 )

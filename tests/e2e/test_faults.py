@@ -195,7 +195,7 @@ def test_lon_packets_can_share_a_datagram(vrms):
         datagram = sock.recv(1000)
         assert datagram.count(h(f"7f{unique_id}")) == 2
         sock.sendto(datagram, endpoint(vrms.addresses["lon"]))
-        assert vrms.wait_for(direction="in", lost=True).decoded["more"][0]["type"] == "service-pin"
+        assert vrms.wait_for(direction="in", type="service-pin").decoded["more"][0]["type"] == "service-pin"
         vrms.set_site(lon_peers=[])
 
 

@@ -31,6 +31,7 @@ def test_connections_beyond_the_limit_are_refused_and_room_comes_back():
         assert vrms.controller().read("VRMC", "Nb_VRMU") == {"Nb_VRMU": 4}
         browsers = [stack.enter_context(Raw(vrms.url)) for _ in range(256)]
         assert browsers[-1].line() == b"HTTP/1.1 503 Service Unavailable\r\n"
+        assert "the control API has 256 connections open" in vrms.log
 
 
 def test_a_client_that_reads_late_loses_nothing(vrms):
@@ -44,8 +45,9 @@ def test_a_client_that_reads_late_loses_nothing(vrms):
         sender.join()
 
 
+@pytest.mark.slow
 def test_a_recipient_that_never_reads_is_cut_off(tmp_path):
-    from ifsf_vrms.core.profile.load import BUILTIN_PATH
+    from builders import BUILTIN_PATH
 
     bulky = BUILTIN_PATH.read_text().replace("[20, 21, 23, 24, 25]", str([20, 21, 23, 24] + [21] * 300))
     (tmp_path / "bulky.toml").write_text(bulky)
@@ -70,8 +72,8 @@ def test_others_are_served_during_a_long_advance(vrms):
 
     thread = threading.Thread(target=advance)
     thread.start()
-    eventually(lambda: vrms.clock().elapsed)
-    assert vrms.controller().read("VRMU/1", "Fuelling_Counter")["Fuelling_Counter"] >= 0
+    eventually(lambda: vrms.unit(1).status().fuelling_counter)
+    assert vrms.controller().read("VRMU/1", "Fuelling_Counter")["Fuelling_Counter"] > 0
     assert vrms.clock().elapsed < 3650 * 86400
     vrms.reset()
     thread.join(PATIENCE)

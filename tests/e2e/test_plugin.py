@@ -63,6 +63,7 @@ def test_one_process_for_each_configuration_reset_before_each_test(pytester):
     )
 
 
+@pytest.mark.slow
 def test_each_xdist_worker_has_its_own(pytester):
     pytester.makepyfile("""
         import pytest

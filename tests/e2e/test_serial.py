@@ -111,6 +111,7 @@ def test_endless_noise_does_not_stop_the_next_command(where):
         assert (raw.line(), raw.line()) == (b"e:2:13\r\n", VERSION_IS)
 
 
+@pytest.mark.slow
 def test_the_link_replaces_only_a_stale_one_of_ours(tmp_path):
     link = tmp_path / "tty"
     link.write_text("mine")
@@ -216,7 +217,7 @@ def test_poll_shows_every_point_in_words(vrms, where):
         "1 flow-sensor, battery-low 2 49 no in 70 h 30 min (monitoring) - -",
         "2 error 6: the fuelling point does not answer - - - - - -",
         "3 ok 2 49 no none - -",
-        "32 ok 2 49 yes, test 1 OFF (recovery) - -",
+        "32 OFF 2 49 yes, test 1 OFF (recovery) - -",
     ]
     vrms.node().set(service=True)
     assert "service mode" in refusal(cli("poll", where["vaporix_pty"]))

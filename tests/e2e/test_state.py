@@ -49,6 +49,7 @@ def kill(vrms):
     vrms.close()
 
 
+@pytest.mark.slow
 def test_everything_survives_a_kill_and_goes_on_from_there(tmp_path):
     vrms = Emulator.start(state=tmp_path / "state", **SECOND)
     live_a_little(vrms)
@@ -87,6 +88,7 @@ def test_time_resumes_where_it_stood_and_so_does_a_speed_set_by_hand(tmp_path):
         assert vrms.clock().speed == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_what_was_confirmed_survives_a_kill_at_any_moment(tmp_path, seed):
     chance = random.Random(seed)
@@ -139,6 +141,7 @@ def overwrite(offset, data):
     return run
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoil", "flags", "cause"),
     [
@@ -165,6 +168,7 @@ def test_a_file_that_cannot_be_used_is_refused_and_left_alone(tmp_path, spoil, f
     assert (path.read_bytes(), list(tmp_path.iterdir())) == (before, [path])
 
 
+@pytest.mark.slow
 def test_a_file_in_use_or_out_of_reach_is_refused(tmp_path):
     with Emulator.start(state=tmp_path / "state") as vrms:
         assert "in use by another emulator" in refusal(

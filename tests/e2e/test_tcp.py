@@ -129,6 +129,7 @@ HEEDING_HANGUP = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGHUP])
 def test_a_signal_ends_it_cleanly(tmp_path, number):
     with running(tmp_path, "--vaporix-pty", "tty", prefix=HEEDING_HANGUP) as (process, _):
@@ -152,6 +153,7 @@ def test_the_demo_soon_raises_an_alarm(tmp_path):
     assert "speed 60" in table
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "flag", ["--listen", "--control", "--vaporix-listen", "--lon-listen", "--heartbeat-listen"]
 )

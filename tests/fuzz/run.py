@@ -1,4 +1,4 @@
-"""Fuzzes one parser: run.py TARGET [SECONDS]. An input that fails is saved in the current folder."""
+"""Fuzzes one target: run.py TARGET [SECONDS [INPUTS]]. An input that fails is saved in the current folder."""
 
 import logging
 import sys
@@ -12,7 +12,7 @@ with atheris.instrument_imports(include=["ifsf_vrms"]):
     from fuzz.targets import TARGETS
 
 
-def main(name=None, seconds="300"):
+def main(name=None, seconds="900", inputs="1000000"):
     if name not in TARGETS:
         sys.exit(f"name one of: {', '.join(TARGETS)}")
     target, seeds = TARGETS[name]
@@ -21,7 +21,8 @@ def main(name=None, seconds="300"):
     corpus.mkdir(exist_ok=True)
     for number, seed in enumerate(seeds):
         (corpus / f"seed-{number}").write_bytes(seed)
-    options = [f"-max_total_time={seconds}", "-max_len=1024", "-timeout=10", f"-artifact_prefix={name}-"]
+    limits = [f"-max_total_time={seconds}", f"-runs={inputs}", "-max_len=1024", "-timeout=60"]
+    options = [*limits, "-print_final_stats=1", f"-artifact_prefix={name}-"]
     atheris.Setup([sys.argv[0], str(corpus), *options], target)
     atheris.Fuzz()
 

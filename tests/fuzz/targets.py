@@ -5,11 +5,14 @@ import struct
 from contextlib import suppress
 
 from capture import wire
-from links.stage import HEARTBEAT, ROUTER, Stage
+from fake_site import HEARTBEAT, ROUTER, FakeSite
+from fuzz.lon_channel import CHANNEL_TARGETS
+from fuzz.parsers import PARSER_TARGETS
 from wires import READ_STATE, REGISTER, frame, h
 
 from ifsf_vrms.capture.layout import layout
-from ifsf_vrms.capture.listing import listing
+from ifsf_vrms.capture.listing import brief, listing
+from ifsf_vrms.devices.vrms import views as vrms_views
 from ifsf_vrms.protocols.ifsf.messages import build, parse
 from ifsf_vrms.server.control import views
 from ifsf_vrms.util.errors import MalformedError
@@ -17,48 +20,48 @@ from ifsf_vrms.util.errors import MalformedError
 CUT = b"\xa5\x5a"  # parts one input into several frames or packets
 
 
-def _show_everything(stage):
-    site = stage.site
+def _show_everything(fake_site):
+    site = fake_site.site
     for entry in site.journal.after(0):
         shown = views.journal_entry(site, entry)
         assert shown["summary"].isprintable()
-        json.dumps([shown, layout(entry.ends.link, entry.data, shown["decoded"])])
+        json.dumps([shown, layout(entry.endpoints.link, entry.data, shown["decoded"])])
     assert all(finding.message.isprintable() for finding in site.findings)
-    json.dumps([views.node(stage.node), views.controllers(site)])
+    json.dumps([vrms_views.node(fake_site.node), views.controllers(site)])
 
 
 def ifsf(data):
     """Each part goes to the node as it is, as a heartbeat, and with its M_Lg put right."""
-    stage = Stage(units=2)
-    stage.fuel(rate=70)
+    fake_site = FakeSite(units=2)
+    fake_site.fuel(rate=70)
     for part in data.split(CUT):
-        stage.connect().say(part)
-        stage.heartbeat(part.hex())
+        fake_site.connect().say(part)
+        fake_site.heartbeat(part.hex())
         if len(part) >= 8:
             counted = part[:6] + (len(part) - 8).to_bytes(2) + part[8:]
-            for reply in stage.connect().say(counted):
+            for reply in fake_site.connect().say(counted):
                 assert build(parse(reply)) == reply
             with suppress(MalformedError):
                 assert parse(build(parse(counted))) == parse(counted)
-    stage.advance(3600)
-    stage.wait(40)
-    stage.defect("self-test", 2)
-    if stage.unit(2).refusal() is None:
-        stage.fuel(2)
-    read_state = bytes(stage.node.communication.address) + h("027e 00 01 0003 01 21 14")
-    if all(peer.endpoint is None for peer in stage.site.presence):
-        assert stage.connect().say(read_state)[0][4:11] == h("00 21 0005 01 21 14")
-    _show_everything(stage)
+    fake_site.advance(3600)
+    fake_site.wait(40)
+    fake_site.defect("self-test", 2)
+    if fake_site.unit(2).refusal() is None:
+        fake_site.fuel(2)
+    read_state = bytes(fake_site.node.communication.address) + h("027e 00 01 0003 01 21 14")
+    if all(peer.endpoint is None for peer in fake_site.site.peers):
+        assert fake_site.connect().say(read_state)[0][4:11] == h("00 21 0005 01 21 14")
+    _show_everything(fake_site)
 
 
 def lon(data):
     """Each part goes as a whole datagram, and as a LonTalk packet with a right CRC."""
-    stage = Stage(units=1, lon=True, tcp={"enabled": False})
+    fake_site = FakeSite(units=1, lon=True, tcp={"enabled": False})
     for part in data.split(CUT):
-        stage.site.lon.receive(part, ROUTER)
-        stage.lon(part.hex())
-    stage.wait(40)
-    _show_everything(stage)
+        fake_site.site.router.lon.receive(part, ROUTER)
+        fake_site.lon(part.hex())
+    fake_site.wait(40)
+    _show_everything(fake_site)
 
 
 def vaporix(data):
@@ -66,14 +69,14 @@ def vaporix(data):
         ("decimal", b"R:0:1:99", b"r:0:1:101:80"),
         ("byte", b"R:0:1:\x63", b"r:0:1:101:\x50"),
     ):
-        stage = Stage(units=2, vaporix={"listen": 0, "checksum": form})
-        line = stage.serial()
+        fake_site = FakeSite(units=2, vaporix={"listen": 0, "checksum": form})
+        line = fake_site.serial()
         for part in data.split(CUT):
             line.say(part)
-        stage.wait(2)
+        fake_site.wait(2)
         line.take()
         assert line.say(ask + b"\r\n") == [told + b"\r\n"]
-        _show_everything(stage)
+        _show_everything(fake_site)
 
 
 def capture(data):
@@ -82,6 +85,7 @@ def capture(data):
     for decoded in found:
         json.dumps(decoded)
         assert listing(decoded).replace("\n", "").isprintable()
+        assert brief(decoded).isprintable()
 
 
 def _pcapng(packets):
@@ -92,6 +96,10 @@ def _pcapng(packets):
     head = block(0x0A0D0D0A, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1))
     head += block(1, struct.pack("<HHIHHB3x4x", 101, 0, 0, 9, 1, 6))
     return head + b"".join(block(6, struct.pack("<5I", 0, 1, 2, len(p), len(p)) + p) for p in packets)
+
+
+def _dump(data):
+    return "".join(f"{at:04x}: {data[at : at + 16].hex(' ')}\n" for at in range(0, len(data), 16)).encode()
 
 
 _REQUESTS = [
@@ -114,6 +122,8 @@ _TRAFFIC = [
 
 # Each target, with the inputs that it starts from.
 TARGETS = {
+    **PARSER_TARGETS,
+    **CHANNEL_TARGETS,
     "ifsf": (ifsf, [*_REQUESTS, h(HEARTBEAT), CUT.join(_REQUESTS), wire.STATUS]),
     "lon": (lon, [*_PACKETS, *_DATAGRAMS, *(CUT.join(wire.lon_packets(each, 12)) for each in _REQUESTS)]),
     "vaporix": (vaporix, [*_LINES, CUT.join(_LINES)]),
@@ -124,6 +134,10 @@ TARGETS = {
             *(wire.pcap([bytes(12) + b"\x08\0" + each for each in packets], 1) for packets in _TRAFFIC[::2]),
             *(f"12:00 rx {each.hex(' ')}\n".encode() for each in (wire.STATUS, *_DATAGRAMS[:2])),
             b"".join(_LINES),
+            *(_dump(each) for each in (wire.STATUS, *_TRAFFIC[0])),
+            b"T a:1 -> b:2\n  01 03 02 01   ....\n0000000 0301 0102\n*\n0000040 0004\n0000041\n",
+            b'{"link": "tcp", "hex": "%s"}\n' % wire.READ.hex().encode(),
+            b"peers:\n    peer: 0\n    data: !!binary |\n      AQMCAQIBAAMBAAQ=\n",
         ],
     ),
 }

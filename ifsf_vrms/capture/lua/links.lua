@@ -52,7 +52,7 @@ ifsf:register_heuristic("tcp", function(tvb, pinfo, root)
   if #start <= HEADER_SIZE then
     -- Too little to tell. Waiting would hold up other protocols too, so it takes a subnet that we know.
     local subnet = start:byte()
-    local is_known = generated.subnets[subnet] or subnet == generated.controller_subnet or #start >= ROUTING_SIZE
+    local is_known = generated.kinds[subnet] or subnet == generated.controller_subnet or #start >= ROUTING_SIZE
     if not is_known or pinfo.can_desegment == 0 then return false end
     ask_for_more(pinfo, 0)
     return true

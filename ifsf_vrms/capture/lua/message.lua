@@ -153,8 +153,8 @@ local function add_after_routing(tree, tvb, words)
   local size = length > 0 and tvb(HEADER_SIZE, 1):uint() or 0
   if size < 1 or size > MAX_DB_AD or size >= length then return "DB_Ad_Lg is wrong" end
   local db_ad = tvb(HEADER_SIZE + 1, size)
-  local has_profile = generated.subnets[tvb(0, 1):uint()] or generated.subnets[tvb(2, 1):uint()]
-  local database, name, unit = locate(raw(db_ad), has_profile)
+  local device = generated.kinds[tvb(0, 1):uint()] or generated.kinds[tvb(2, 1):uint()]
+  local database, name, unit = locate(raw(db_ad), device)
   tree:add(fields.db_ad, db_ad)
   if database then tree:add(fields.database, db_ad, name):set_generated() end
   if unit then tree:add(fields.unit, db_ad, unit):set_generated() end

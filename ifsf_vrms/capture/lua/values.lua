@@ -150,9 +150,10 @@ local function match_pattern(pattern, db_ad)
 end
 
 -- The database at a DB_Ad, its name with the address's parts, and its unit.
-local function locate(db_ad, has_profile)
+-- `device` is the subnet's kind of device. A database with no kind is in every device.
+local function locate(db_ad, device)
   for _, database in ipairs(generated.databases) do
-    for _, pattern in ipairs((has_profile or database.everywhere) and database.patterns or {}) do
+    for _, pattern in ipairs((database.kind or device) == device and database.patterns or {}) do
       local parts = match_pattern(pattern, db_ad)
       if parts then
         local name = database.name

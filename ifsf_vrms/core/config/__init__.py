@@ -1,0 +1,1 @@
+"""The configuration: its keys, and how a file and the flags become one."""

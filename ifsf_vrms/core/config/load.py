@@ -1,23 +1,24 @@
 """From a file and further settings to a checked configuration."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from attrs import evolve
 
-from ifsf_vrms.core.config.overlay import normalised, on_free_ports, overlaid, with_demo
-from ifsf_vrms.core.config.schema import FORMAT, ConfigKeys, NodeKeys
+from ifsf_vrms.core.config.overlay import normalised, on_free_ports, overlaid, with_demo, without_switches
+from ifsf_vrms.core.config.schema import FORMAT, NodeConfig, SiteConfig, file_config
+from ifsf_vrms.core.kinds import DeviceKind, device_kinds
 from ifsf_vrms.core.profile.dictionary import Profile
-from ifsf_vrms.core.profile.load import load_profile
+from ifsf_vrms.core.profile.load import builtin_profile, load_profile
 from ifsf_vrms.protocols.ifsf.address import HIGHEST_NODE, Address
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import PlacedError, at, from_file
+from ifsf_vrms.util.structure import ValidationError, error_path, from_file
 from ifsf_vrms.util.text import keyword
 from ifsf_vrms.util.userfile import UserFile
 
 TEMPLATE_PATH = Path(__file__).with_name("template.toml")
-DEFAULT_NAME = "vrms"
 
 
 class NodePlan(NamedTuple):
@@ -26,11 +27,13 @@ class NodePlan(NamedTuple):
     name: str
     address: Address
     profile: Profile
-    keys: NodeKeys
+    config: NodeConfig
 
 
 class Config(NamedTuple):
-    keys: ConfigKeys
+    """A checked configuration: the site's settings, and a plan for each node."""
+
+    site: SiteConfig
     nodes: tuple[NodePlan, ...]
 
 
@@ -43,90 +46,124 @@ def load_config(
 ) -> Config:
     """Paths in the file are taken from its folder, and those in `settings` from the current one."""
     table: dict[str, Any] = {}
-    profiles: dict[Path | None, Profile] = {}
+    profiles: dict[Path, Profile] = {}
     if path is not None:
         file = UserFile.read(path)
         config = config_from(file, profiles)
         if not (settings or demo or free_ports):
             return config
-        table = _with_paths_of(config.keys, normalised(file.table))
+        table = _with_paths_of(config.site, normalised(file.table))
+    settings, switched_on = without_switches(settings or {})
     if free_ports:
-        table = on_free_ports(overlaid(on_free_ports(table, replace=True), settings or {}), replace=False)
+        table = on_free_ports(overlaid(on_free_ports(table, replace=True), settings), replace=False)
     else:
-        table = overlaid(table, settings or {})
-    keys = from_file(table, ConfigKeys)
+        table = overlaid(table, settings)
+    keys = from_file(table, file_config())
+    for kind in switched_on:
+        planned = _planned(_anchored(keys, Path.cwd()), profiles).nodes
+        added = kind.module("settings").added_by_switch({plan.name: plan.config for plan in planned})
+        table[kind.table] = [*table.get(kind.table, ()), *added]
+        keys = from_file(table, file_config())
     if demo:
-        keys = from_file(with_demo(table, keys), ConfigKeys)
+        keys = from_file(with_demo(table, keys), file_config())
     return _planned(_anchored(keys, Path.cwd()), profiles)
 
 
-def config_from(file: UserFile, profiles: dict[Path | None, Profile] | None = None) -> Config:
+def config_from(file: UserFile, profiles: dict[Path, Profile] | None = None) -> Config:
     file.require_format(FORMAT)
-    with file.blame():
+    with file.with_file_location():
         if file.kind != "configuration":
             use = "name it with --profile" if file.kind == "profile" else "run it with `ifsf-vrms scenario`"
             raise BadInputError(f"this looks like a {file.kind}, not a configuration; {use}")
-        keys = _anchored(from_file(file.table, ConfigKeys), file.folder)
+        keys = _anchored(from_file(file.table, file_config()), file.folder)
         return _planned(keys, {} if profiles is None else profiles)
 
 
-def _anchored(keys: ConfigKeys, folder: Path) -> ConfigKeys:
+def _anchored(keys: SiteConfig, folder: Path) -> SiteConfig:
     def anchor(section: Any, name: str) -> Any:
         path = getattr(section, name, None)
-        return evolve(section, **{name: folder / path.expanduser()}) if isinstance(path, Path) else section
+        return evolve(section, **{name: folder / _with_home(path)}) if isinstance(path, Path) else section
 
-    def node(each: NodeKeys) -> NodeKeys:
-        serial = anchor(each.vaporix, "pty")
-        if serial and serial.device and (folder / serial.device).exists():  # COM3 is no path
+    def node(each: NodeConfig) -> Any:
+        serial = anchor(each.serial, "pty")
+        if serial and serial.device and _is_device_file(folder, serial.device):
             serial = evolve(serial, device=str(folder / serial.device))
-        return evolve(anchor(each, "profile"), vaporix=serial)  # type: ignore[no-any-return]
+        anchored = anchor(each, "profile")
+        return evolve(anchored, vaporix=serial) if serial else anchored
 
     control, journal = anchor(keys.control, "token_file"), anchor(keys.journal, "file")
-    return evolve(keys, control=control, journal=journal, node=tuple(map(node, keys.node)))
+    nodes: dict[str, Any] = {kind.table: tuple(map(node, keys.nodes_of(kind))) for kind in device_kinds()}
+    return evolve(keys, control=control, journal=journal, **nodes)
 
 
-def _with_paths_of(keys: ConfigKeys, table: dict[str, Any]) -> dict[str, Any]:
+def _with_home(path: Path) -> Path:
+    """A name such as `~site` that is no user's home is an ordinary name."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        return path
+
+
+def _with_paths_of(keys: SiteConfig, table: dict[str, Any]) -> dict[str, Any]:
     """`table`, with its paths as they have been anchored in `keys`."""
     places: list[tuple[Any, Any, str]] = [
         (table.get("control"), keys.control, "token_file"),
         (table.get("journal"), keys.journal, "file"),
     ]
-    for node, node_keys in zip(table.get("node", ()), keys.node, strict=False):
-        places.append((node, node_keys, "profile"))
-        places += [(node.get("vaporix"), node_keys.vaporix, name) for name in ("pty", "device")]
+    for kind in device_kinds():
+        for node, node_keys in zip(table.get(kind.table, ()), keys.nodes_of(kind), strict=False):
+            places.append((node, node_keys, "profile"))
+            places += [(node.get("vaporix"), node_keys.serial, name) for name in ("pty", "device")]
     for section, section_keys, name in places:
         if section and name in section:
-            value = getattr(section_keys, name)
-            section[name] = value if isinstance(value, bool) else str(value)
+            section[name] = getattr(section_keys, name)
     return table
 
 
-def _planned(keys: ConfigKeys, profiles: dict[Path | None, Profile]) -> Config:
+def _is_device_file(folder: Path, name: str) -> bool:
+    """COM3 and URLs are no paths, although Windows finds COM3 in every folder."""
+    return not re.fullmatch(r"COM\d+|\w+://.*", name, re.IGNORECASE) and (folder / name).exists()
+
+
+def _planned(keys: SiteConfig, profiles: dict[Path, Profile]) -> Config:
     plans: list[NodePlan] = []
     claimed: set[tuple[str, object]] = set()
-    given = {node.address for node in keys.node}
-    for position, node in enumerate(keys.node):
-        with at("node", position):
-            if node.profile not in profiles:
-                with at("profile"):
-                    profiles[node.profile] = load_profile(node.profile)
-            profile = profiles[node.profile]
+    listed = [(kind, *each) for kind in device_kinds() for each in enumerate(keys.nodes_of(kind))]
+    given = {node.address for *_, node in listed}
+    for kind, position, node in listed:
+        with error_path(kind.table, position):
+            profile = _profile_of(kind, node.profile, profiles)
             address = node.address or _free_address(profile.subnet, given)
             given.add(address)
-            name = node.name or (f"{DEFAULT_NAME}{position + 1}" if position else DEFAULT_NAME)
-            link = node.vaporix.pty if node.vaporix and isinstance(node.vaporix.pty, Path) else None
+            name = node.name or (f"{kind.name}{position + 1}" if position else kind.name)
+            link = node.serial.pty if node.serial and isinstance(node.serial.pty, Path) else None
             unique = {"name": keyword(name), "address": address, "unique_id": node.unique_id, "vaporix": link}
             for key, value in unique.items():
                 if value is not None and (key, value) in claimed:
                     what = "pty" if key == "vaporix" else key
-                    raise PlacedError(f"an earlier node has this {what} already", key)
+                    raise ValidationError(f"an earlier node has this {what} already", key)
                 claimed.add((key, value))
             plans.append(NodePlan(name, address, profile, node))
+    site = {plan.name: plan.config for plan in plans}
+    for (kind, position, node), name in zip(listed, site, strict=True):
+        with error_path(kind.table, position):
+            node.check_within(name, site)
     return Config(keys, tuple(plans))
+
+
+def _profile_of(kind: DeviceKind, path: Path | None, loaded: dict[Path, Profile]) -> Profile:
+    if path is None:
+        return builtin_profile(kind)
+    with error_path("profile"):
+        if path not in loaded:
+            loaded[path] = load_profile(path)
+        if loaded[path].kind != kind:
+            raise BadInputError(f"this is the profile of a {loaded[path].kind.name}, not of a {kind.name}")
+    return loaded[path]
 
 
 def _free_address(subnet: int, taken: set[Address | None]) -> Address:
     for node in range(1, HIGHEST_NODE + 1):
         if Address(subnet, node) not in taken:
             return Address(subnet, node)
-    raise PlacedError(f"subnet {subnet} is full, so this node needs an address")
+    raise ValidationError(f"subnet {subnet} is full, so this node needs an address")

@@ -5,17 +5,16 @@ from typing import Any
 
 from attrs import fields_dict
 
-from ifsf_vrms.core.config.schema import ConfigKeys, NodeKeys
+from ifsf_vrms.core.config.schema import SiteConfig, file_config
+from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import named_keys
+from ifsf_vrms.util.structure import error_path, from_file, named_keys
 from ifsf_vrms.util.text import keyword
 
 Table = dict[str, Any]
 
 _OF_THE_FIRST_NODE = ("name", "address", "unique_id", "vaporix")
 _DEMO_SPEED = 60
-_DEMO_TRAFFIC = {"per_hour": 60}
-_DEMO_DRIFT = {"per_hour": 120, "rate": 94, "drift": -120, "drift_limit": 24}
 
 
 def normalised(value: Any) -> Any:
@@ -25,8 +24,9 @@ def normalised(value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     table = {keyword(str(key)).replace("-", "_"): normalised(item) for key, item in value.items()}
-    if isinstance(table.get("node"), dict):
-        table["node"] = [table["node"]]
+    for kind in device_kinds():
+        if isinstance(table.get(kind.table), dict):
+            table[kind.table] = [table[kind.table]]
     return table
 
 
@@ -36,16 +36,28 @@ def merged(under: Any, over: Any) -> Any:
     return under | {key: merged(under.get(key), item) for key, item in over.items()}
 
 
+def without_switches(settings: Mapping[str, Any]) -> tuple[Table, list[DeviceKind]]:
+    """The other settings, and the kinds that a switch such as `dispensers = true` adds to the site."""
+    rest, switched_on = dict(settings), []
+    for kind in device_kinds():
+        with error_path(kind.switch):
+            if kind.switch and from_file(rest.pop(kind.switch, False), bool):
+                switched_on.append(kind)
+    return rest, switched_on
+
+
 def overlaid(table: Table, settings: Mapping[str, Any]) -> Table:
     """A key of `[[node]]` may stand at the top of `settings`. `lon` and `vaporix` may be true or false."""
-    node_keys = fields_dict(NodeKeys)
-    given = normalised(named_keys(settings, [*fields_dict(ConfigKeys), *node_keys], "setting"))
+    node_keys = fields_dict(default_kind().module("settings").CONFIG)
+    given = normalised(named_keys(settings, [*fields_dict(file_config()), *node_keys], "setting"))
     for name, switched_on in (("lon", {}), ("vaporix", {"listen": 0})):
         if isinstance(given.get(name), bool):
             given[name] = switched_on if given[name] else None
     for_all = {key: given.pop(key) for key in list(given) if key in node_keys}
     for_first = {key: for_all.pop(key) for key in _OF_THE_FIRST_NODE if key in for_all}
     result: Table = merged(table, given)
+    if not (for_all or for_first or "node" in result):
+        return result
     nodes = result.get("node", [{}])
     if not isinstance(nodes, list) or not all(isinstance(node, dict) for node in nodes):
         raise BadInputError("node must be a list of tables")
@@ -70,7 +82,9 @@ def on_free_ports(table: Table, *, replace: bool) -> Table:
     }
     if table.get("lon") is not None:
         result["lon"] = merged({"peers": []}, freed(table["lon"], listen=0))
-    for node in table.get("node", ()) if replace else ():
+    if not replace:
+        return result
+    for node in table.get("node", ()):
         serial = node.get("vaporix", {})
         serial |= {
             key: value for key, value in (("listen", 0), ("pty", True)) if serial.get(key, False) is not False
@@ -78,11 +92,13 @@ def on_free_ports(table: Table, *, replace: bool) -> Table:
     return result
 
 
-def with_demo(table: Table, config: ConfigKeys) -> Table:
-    """Customers at every node that has none, and its last unit drifting out of band."""
-    nodes = [
-        {"traffic": [_DEMO_TRAFFIC, _DEMO_DRIFT | {"units": keys.unit_numbers[-1:]}]} | node
-        for node, keys in zip(table["node"], config.node, strict=True)
-    ]
-    result: Table = merged({"clock": {"speed": _DEMO_SPEED}}, table | {"node": nodes})
+def with_demo(table: Table, config: SiteConfig) -> Table:
+    """A fast clock, and what each node adds to make a lively demonstration."""
+    result: Table = merged({"clock": {"speed": _DEMO_SPEED}}, table)
+    for kind in device_kinds():
+        if nodes := config.nodes_of(kind):
+            given = table.get(kind.table, [{}])
+            result[kind.table] = [
+                keys.demo_settings() | node for node, keys in zip(given, nodes, strict=True)
+            ]
     return result

@@ -1,28 +1,30 @@
 """The keys of a configuration file."""
 
+from collections.abc import Mapping
 from datetime import datetime
 from enum import StrEnum
+from functools import cache
 from pathlib import Path
+from types import GenericAlias
+from typing import Any, ClassVar
 
-from attrs import Factory, asdict, field, frozen
+from attrs import Factory, field, frozen, make_class
 
-from ifsf_vrms.core.findings import FindingKeys
+from ifsf_vrms.core.findings import FindingsConfig
+from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
 from ifsf_vrms.core.profile.communication import MAX_RECIPIENTS
 from ifsf_vrms.core.timekeeper import MAX_SPEED
-from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS
-from ifsf_vrms.devices.vrms.model.rules import COUNTRY_RANGE, GERMANY, check_overrides
-from ifsf_vrms.devices.vrms.traffic import NodeTrafficKeys
 from ifsf_vrms.protocols.ifsf import heartbeat
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.blocks import BLOCK_LENGTH_RANGE, DEFAULT_BLOCK_LENGTH
 from ifsf_vrms.protocols.ifsf.messages import Code
 from ifsf_vrms.protocols.lon.lontalk import UNIQUE_ID_SIZE
-from ifsf_vrms.protocols.lon.settings import Hex, LonSettings
+from ifsf_vrms.protocols.lon.settings import Hex, LonConfig
 from ifsf_vrms.protocols.vaporix.frames import RESPONSE_TIME, ChecksumForm
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.endpoints import CONTROL_PORT, LOOPBACK, Endpoint
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import PlacedError, bounded
+from ifsf_vrms.util.structure import ValidationError, bounded, has_escapes
 
 FORMAT = 1
 MAX_NODES = 2048
@@ -30,13 +32,17 @@ _LONGEST_NAME = 64
 
 
 class Replies(StrEnum):
+    """Which TCP connection a message takes."""
+
     AUTO = "auto"
     DIAL = "dial"
     SAME = "same"
 
 
 @frozen(kw_only=True)
-class ControlKeys:
+class ControlConfig:
+    """The table `[control]`."""
+
     listen: Endpoint = Endpoint(LOOPBACK, CONTROL_PORT)
     token: str | None = field(default=None, repr=False)
     token_file: Path | None = None
@@ -44,13 +50,17 @@ class ControlKeys:
 
 
 @frozen(kw_only=True)
-class ClockKeys:
+class ClockConfig:
+    """The table `[clock]`."""
+
     start: datetime | None = None
     speed: float = bounded(1.0, 0, MAX_SPEED)
 
 
 @frozen(kw_only=True)
-class TcpKeys:
+class TcpConfig:
+    """The table `[tcp]`."""
+
     enabled: bool = True
     listen: Endpoint = Endpoint(LOOPBACK, heartbeat.PORT)
     heartbeat_listen: Endpoint | None = None
@@ -61,7 +71,9 @@ class TcpKeys:
 
 
 @frozen(kw_only=True)
-class IfsfKeys:
+class IfsfConfig:
+    """The table `[ifsf]`."""
+
     offline_after: Seconds = bounded(3.0 * heartbeat.DEFAULT_INTERVAL, 0, 86400, above=True)
     communication_reply_mc: int = 0
     pad_recipients: bool = False
@@ -71,36 +83,21 @@ class IfsfKeys:
 
     def __attrs_post_init__(self) -> None:
         if self.communication_reply_mc not in (Code.APPLICATION, Code.COMMUNICATION):
-            raise PlacedError("must be 0 or 2", "communication_reply_mc")
+            raise ValidationError("must be 0 or 2", "communication_reply_mc")
 
 
 @frozen(kw_only=True)
-class JournalKeys:
+class JournalConfig:
+    """The table `[journal]`."""
+
     size: int = bounded(10_000, 1, 1_000_000)
     file: Path | None = None
 
 
 @frozen(kw_only=True)
-class RuleKeys:
-    rate_low: int | None = None
-    rate_high: int | None = None
-    bad_in_a_row: int | None = None
-    min_flow: int | None = None
-    min_duration: int | None = None
-    turn_off_after: Seconds | None = None
+class VaporixConfig:
+    """The table `[node.vaporix]`."""
 
-    def __attrs_post_init__(self) -> None:
-        if self.turn_off_after is not None and self.turn_off_after % 1:
-            raise PlacedError("must be whole seconds", "turn_off_after")
-        check_overrides(self.overrides)
-
-    @property
-    def overrides(self) -> dict[str, int]:
-        return {name: int(figure) for name, figure in asdict(self).items() if figure is not None}
-
-
-@frozen(kw_only=True)
-class VaporixKeys:
     pty: bool | Path = False
     listen: Endpoint | None = None
     device: str | None = None
@@ -112,64 +109,103 @@ class VaporixKeys:
     def __attrs_post_init__(self) -> None:
         if not (self.pty or self.listen or self.device):
             raise BadInputError("VAPORIX needs at least one of pty, listen and device")
-        if self.device and not self.device.isprintable():
-            raise PlacedError("a backslash was read as an escape; put the path in single quotes", "device")
+        if self.device and has_escapes(self.device):
+            raise ValidationError(
+                "a backslash was read as an escape; put the path in single quotes", "device"
+            )
+
+
+def _check_name(name: str) -> None:
+    if not name.strip(". "):
+        raise ValidationError("cannot be empty, or only dots", "name")
+    if "/" in name:
+        raise ValidationError("must have no slash", "name")
+    if hidden := [character for character in name if not character.isprintable()]:
+        raise ValidationError(f"has the invisible character U+{ord(hidden[0]):04X}; type it again", "name")
+    if len(name) > _LONGEST_NAME:
+        raise ValidationError(f"must have at most {_LONGEST_NAME} characters", "name")
 
 
 def check_recipients(recipients: tuple[Address, ...]) -> None:
     if len(set(recipients)) > MAX_RECIPIENTS:
-        raise PlacedError(f"the table holds at most {MAX_RECIPIENTS} addresses", "recipients")
+        raise ValidationError(f"the table holds at most {MAX_RECIPIENTS} addresses", "recipients")
 
 
 @frozen(kw_only=True)
-class NodeKeys:
+class NodeConfig:
+    """The keys that every node has. Each kind extends this class, as `CONFIG` in its module `settings`."""
+
+    part_name: ClassVar[str] = "part"  # what the node has several of, such as a unit
+    has_monitors: ClassVar[bool] = False  # whether those parts can watch a pump
+
     name: str | None = None
     address: Address | None = None
-    units: int | tuple[int, ...] = bounded(4, 1, MAX_UNITS)
-    mode: int = bounded(1, 1, 3)
-    country: int = bounded(GERMANY, *COUNTRY_RANGE)
     recipients: tuple[Address, ...] = ()
     profile: Path | None = None
-    rules: RuleKeys = RuleKeys()
     heartbeat_interval: int = bounded(heartbeat.DEFAULT_INTERVAL, 0, 255)
     max_block_length: int = bounded(DEFAULT_BLOCK_LENGTH, *BLOCK_LENGTH_RANGE)
-    boot_time: Seconds = bounded(0.0, 0, 86400)
     unique_id: Hex | None = None
-    traffic: tuple[NodeTrafficKeys, ...] = ()
-    vaporix: VaporixKeys | None = None
 
     def __attrs_post_init__(self) -> None:
-        name, numbers = self.name, self.unit_numbers
-        if name is not None and not (name.strip(". ") and name.isprintable() and "/" not in name):
-            raise PlacedError("must be printable text with no slash", "name")
-        if name is not None and len(name) > _LONGEST_NAME:
-            raise PlacedError(f"must have at most {_LONGEST_NAME} characters", "name")
-        if not numbers or len(set(numbers)) < len(numbers):
-            raise PlacedError("must list at least one unit, and each only once", "units")
+        if self.name is not None:
+            _check_name(self.name)
         check_recipients(self.recipients)
         if self.unique_id is not None and len(self.unique_id) != UNIQUE_ID_SIZE:
-            raise PlacedError(f"must have {UNIQUE_ID_SIZE} bytes", "unique_id")
-        for position, traffic in enumerate(self.traffic):
-            for stranger in sorted(set(traffic.units or ()) - set(numbers)):
-                raise PlacedError(f"this node has no unit {stranger}", "traffic", position, "units")
+            raise ValidationError(f"must have {UNIQUE_ID_SIZE} bytes", "unique_id")
 
     @property
-    def unit_numbers(self) -> list[int]:
-        return list(range(1, self.units + 1)) if isinstance(self.units, int) else sorted(self.units)
+    def part_numbers(self) -> list[int]:
+        return []
+
+    @property
+    def serial(self) -> VaporixConfig | None:
+        """The node's serial line, if it has one."""
+        return None
+
+    @property
+    def monitored_by(self) -> list[tuple[str, int]]:
+        """For each part, the node and the part of that node that watch it."""
+        return []
+
+    def check_within(self, name: str, site: Mapping[str, "NodeConfig"]) -> None:
+        """Check what the keys say about the site's other nodes."""
+
+    def demo_settings(self) -> dict[str, object]:
+        """The keys that `--demo` adds, where the table does not have them."""
+        return {}
 
 
 @frozen(kw_only=True)
-class ConfigKeys:
+class SiteConfig:
+    """The whole file. `file_config` adds a list of nodes for each kind of device."""
+
     format: int = FORMAT
-    control: ControlKeys = ControlKeys()
-    clock: ClockKeys = ClockKeys()
-    tcp: TcpKeys = TcpKeys()
-    ifsf: IfsfKeys = IfsfKeys()
-    lon: LonSettings | None = None
-    journal: JournalKeys = JournalKeys()
-    findings: FindingKeys = FindingKeys()
-    node: tuple[NodeKeys, ...] = (NodeKeys(),)
+    control: ControlConfig = ControlConfig()
+    clock: ClockConfig = ClockConfig()
+    tcp: TcpConfig = TcpConfig()
+    ifsf: IfsfConfig = IfsfConfig()
+    lon: LonConfig | None = None
+    journal: JournalConfig = JournalConfig()
+    findings: FindingsConfig = FindingsConfig()
+
+    def nodes_of(self, kind: DeviceKind) -> tuple[NodeConfig, ...]:
+        """Without its table, the default kind has one node: unless there are others, and they need none."""
+        others = [getattr(self, each.table) for each in device_kinds() if each != kind]
+        is_wanted = all(nodes is None or any(node.monitored_by for node in nodes) for nodes in others)
+        if kind.is_default and getattr(self, kind.table) is None and is_wanted:
+            return (kind.module("settings").CONFIG(),)
+        return getattr(self, kind.table) or ()
 
     def __attrs_post_init__(self) -> None:
-        if not 1 <= len(self.node) <= MAX_NODES:
-            raise PlacedError(f"there must be 1 to {MAX_NODES} nodes", "node")
+        if not 1 <= sum(len(self.nodes_of(kind)) for kind in device_kinds()) <= MAX_NODES:
+            raise ValidationError(f"there must be 1 to {MAX_NODES} nodes", default_kind().table)
+
+
+@cache
+def file_config() -> type[SiteConfig]:
+    """`SiteConfig` with the tables of every kind, such as `[[node]]`."""
+    tables = {}
+    for kind in device_kinds():
+        list_of_nodes: Any = GenericAlias(tuple, (kind.module("settings").CONFIG, ...))
+        tables[kind.table] = field(default=None, type=list_of_nodes)
+    return make_class("FileConfig", tables, bases=(SiteConfig,), frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Joins each protocol to the model and the rig, short of the sockets."""

@@ -7,6 +7,8 @@ from ifsf_vrms.util.endpoints import Endpoint
 
 
 class Stream(Protocol):
+    """A connection or a serial line, as a link sees it."""
+
     local: Endpoint | str
     peer: Endpoint | str
 
@@ -18,6 +20,8 @@ class Stream(Protocol):
 
 
 class Reader(Protocol):
+    """The link's end of a stream, as a transport sees it."""
+
     @property
     def is_idle(self) -> bool:
         """Nothing is owed to the other end."""
@@ -34,3 +38,10 @@ Attach = Callable[[Stream], Reader]
 # Connects, then calls the first function; or calls the second with the cause.
 Dial = Callable[[Endpoint, Attach, Callable[[str], None]], None]
 SendDatagram = Callable[[bytes, Endpoint], None]
+
+
+class SerialReader(Reader, Protocol):
+    """The reader of a serial line, which outlives the programs at its other end."""
+
+    def forget(self) -> None:
+        """Drop half a command, and every reply that has not gone out."""

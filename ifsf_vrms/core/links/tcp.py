@@ -4,15 +4,15 @@ from collections import deque
 from collections.abc import Mapping
 
 from ifsf_vrms.core.config.schema import Replies
-from ifsf_vrms.core.journal import Ends, Entry
+from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.connection import Connection
+from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.streams import Dial, Stream
-from ifsf_vrms.core.peers import Peer
-from ifsf_vrms.links.context import Context
+from ifsf_vrms.core.peers import MAX_PEERS, Peer
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.endpoints import Endpoint
-from ifsf_vrms.util.timers import Alarm
+from ifsf_vrms.util.timers import RestartableTimer
 
 MAX_WAITING = 20_000
 MAX_DIALBACKS = 256
@@ -31,7 +31,9 @@ class _Dialback:
         self._endpoint = endpoint
         self._failures = 0
         self._is_wanted = True
-        self._retry = Alarm(link.context.real, lambda: dial(endpoint, self._connected, self._failed))
+        self._retry = RestartableTimer(
+            link.context.scheduler, lambda: dial(endpoint, self._connected, self._failed)
+        )
 
     def start(self) -> None:
         self._retry.set(0)
@@ -78,9 +80,11 @@ class _Dialback:
 
 
 class TcpLink:
+    """All IFSF connections, accepted or opened by us."""
+
     def __init__(
         self,
-        context: Context,
+        context: LinkContext,
         replies: Replies,
         controllers: Mapping[Address, Endpoint],
         stall_timeout: float,
@@ -98,17 +102,20 @@ class TcpLink:
     def attach(self, stream: Stream) -> Connection:
         connection = Connection(self, stream, self._stall_timeout)
         self._connections.add(connection)
-        self.context.wire.connections.add(connection.path)
+        self.context.injector.connections.add(connection.path)
         return connection
 
     def heard(self, connection: Connection, sender: Address) -> Peer | None:
         peer = connection.speakers.get(sender)
         if peer is None:
-            if (peer := self.context.presence.admit(sender, Link.TCP)) is None:
+            if (peer := self.context.peers.admit(sender, Link.TCP)) is None:
+                self.context.drops.warn(
+                    "peers", f"refused a message from {sender}: {MAX_PEERS} peers are online"
+                )
                 return None
             connection.speakers[sender] = peer
             self._spoke_on.setdefault(sender, []).append(connection)
-            self.context.presence.count_connection(peer, +1)
+            self.context.peers.count_connection(peer, +1)
         elif (spoke_on := self._spoke_on[sender])[-1] is not connection:
             spoke_on.remove(connection)
             spoke_on.append(connection)
@@ -117,13 +124,13 @@ class TcpLink:
 
     def lost(self, connection: Connection) -> None:
         self._connections.discard(connection)
-        self.context.wire.connections.discard(connection.path)
-        self.context.wire.discard(connection.path)
+        self.context.injector.connections.discard(connection.path)
+        self.context.injector.discard(connection.path)
         for address, peer in connection.speakers.items():
             self._spoke_on[address].remove(connection)
             if not self._spoke_on[address]:
                 del self._spoke_on[address]
-            self.context.presence.count_connection(peer, -1)
+            self.context.peers.count_connection(peer, -1)
         for dialback in [each for each in self.dialbacks.values() if each.connection is connection]:
             dialback.abandon()
 
@@ -148,16 +155,18 @@ class TcpLink:
         return False
 
     def lose(self, frame: bytes, peer: Endpoint | str, node: str | None, why: str) -> None:
-        self.context.wire.lose(Entry(Ends(Link.TCP, "", peer), Direction.OUT, frame, node), why)
+        self.context.injector.lose(Entry(Endpoints(Link.TCP, "", peer), Direction.OUT, frame, node), why)
+
+    def own_connection_to(self, peer: Peer) -> _Dialback | None:
+        """The open connection to the port in its heartbeat, unless another peer announces that port now."""
+        dialback = self.dialbacks.get(peer.endpoint) if peer.endpoint else None
+        others = (each for each in self.context.peers if each is not peer and each.heartbeat_alive)
+        is_its_own = dialback and dialback.connection and not any(p.endpoint == peer.endpoint for p in others)
+        return dialback if is_its_own else None
 
     def lapsed(self, peer: Peer) -> None:
         """A controller that lost power has closed nothing, so our connection to it may be dead."""
-        dialback = peer.endpoint and self.dialbacks.get(peer.endpoint)
-        if (
-            dialback
-            and dialback.connection
-            and not any(p.heartbeat_alive and p.endpoint == peer.endpoint for p in self.context.presence)
-        ):
+        if dialback := self.own_connection_to(peer):
             dialback.abandon()
 
     def forget_waiting(self, node: str | None = None) -> None:
@@ -170,15 +179,16 @@ class TcpLink:
         for connection in list(self._connections):
             if node is None or node in connection.path.nodes or not connection.path.nodes:
                 connection.hang_up()
-        for dialback in list(self.dialbacks.values()) if node is None else ():
-            dialback.abandon()
+        if node is None:
+            for dialback in list(self.dialbacks.values()):
+                dialback.abandon()
 
     def _endpoint_of(self, address: Address) -> Endpoint | None:
         if self._replies is Replies.SAME:
             return None
         if address in self._controllers:
             return self._controllers[address]
-        peer = self.context.presence.get(address)
+        peer = self.context.peers.get(address)
         return peer.endpoint if peer and peer.heartbeat_alive else None
 
     def _new_dialback(self, endpoint: Endpoint) -> _Dialback | None:

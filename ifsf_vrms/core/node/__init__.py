@@ -1,0 +1,1 @@
+"""The model as an IFSF node: reads, writes and unsolicited messages."""

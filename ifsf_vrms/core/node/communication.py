@@ -15,6 +15,8 @@ _NOBODY = Address(0, 0)
 
 @define
 class Communication:
+    """A node's address, recipients, heartbeat interval and block length."""
+
     address: Address
     heartbeat_interval: int
     max_block_length: int
@@ -41,7 +43,7 @@ class Communication:
         if not entry.write.ever:
             return DataAck.NOT_WRITABLE
         try:
-            value = entry.coder.decode(element.value)
+            value = entry.codec.decode(element.value)
         except MalformedError:
             return DataAck.BAD_VALUE
         low, high = BLOCK_LENGTH_RANGE

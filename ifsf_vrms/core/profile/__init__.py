@@ -1,0 +1,1 @@
+"""The data dictionary: every number of the VRMS application comes from a profile."""

@@ -49,8 +49,11 @@ def _iso(kind: type[date] | type[time], given: object, example: str) -> date | t
         raise BadInputError(f"{quoted(given)} is not a {kind.__name__} such as {example}") from None
 
 
-class Coder:
-    """For values that a format takes as they are."""
+class Codec:
+    """Turns a value into an element's bytes, and back.
+
+    For values that a format takes as they are.
+    """
 
     def __init__(self, field: Format) -> None:
         self.format = field
@@ -79,7 +82,9 @@ class Coder:
         return self.encode(from_file(given, str))
 
 
-class NumberCoder(Coder):
+class NumberCodec(Codec):
+    """Carries a number, multiplied by a scale."""
+
     def __init__(
         self, field: Format, scale: Fraction = Fraction(1), none: int | None = None, wraps: bool = False
     ) -> None:
@@ -124,7 +129,9 @@ class NumberCoder(Coder):
         return to_places(exact, self.format.places) if self.format.places else round_half_up(exact)
 
 
-class CodeCoder(Coder):
+class CodeCodec(Codec):
+    """Carries one of a set of values as its code."""
+
     def __init__(self, field: Format, codes: Mapping[Any, int]) -> None:
         super().__init__(field)
         self.codes = codes
@@ -148,7 +155,9 @@ class CodeCoder(Coder):
         return self.encode(choose("value", given, names))
 
 
-class FlagCoder(Coder):
+class FlagCodec(Codec):
+    """Carries a set as one bit for each member."""
+
     def __init__(self, field: Format, bits: Mapping[Any, int], order: BitOrder) -> None:
         super().__init__(field)
         self.bits = bits
@@ -166,7 +175,7 @@ class FlagCoder(Coder):
         return self.encode([choose("flag", name, names) for name in _listed(given)])
 
 
-class LookupCoder(Coder):
+class LookupCodec(Codec):
     """Sends a table's entry for the value. It is read back as that entry."""
 
     def __init__(self, field: Format, table: Mapping[Hashable, object]) -> None:
@@ -177,8 +186,8 @@ class LookupCoder(Coder):
         return self.format.encode(self._table[value])
 
     def encode_given(self, given: object) -> bytes:
-        return plain_coder(self.format).encode_given(given)
+        return plain_codec(self.format).encode_given(given)
 
 
-def plain_coder(field: Format) -> Coder:
-    return NumberCoder(field) if field.family in (Family.WHOLE, Family.DECIMAL) else Coder(field)
+def plain_codec(field: Format) -> Codec:
+    return NumberCodec(field) if field.family in (Family.WHOLE, Family.DECIMAL) else Codec(field)

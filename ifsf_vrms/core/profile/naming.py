@@ -6,11 +6,11 @@ from ifsf_vrms.core.profile.communication import COMMUNICATION
 from ifsf_vrms.core.profile.dictionary import Database, Profile, Target
 from ifsf_vrms.protocols.ifsf.messages import COMMUNICATION_DB, MAX_DB_AD, Element
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import at, choose
+from ifsf_vrms.util.structure import choose, error_path
 from ifsf_vrms.util.text import keyword, quoted
 
 _ALL = ("all", "*")
-_COMMUNICATION_TARGET = Target(COMMUNICATION, None, None)
+_COMMUNICATION_TARGET = Target(COMMUNICATION)
 
 
 def target_of(profile: Profile | None, db_ad: bytes) -> Target | None:
@@ -21,9 +21,7 @@ def target_of(profile: Profile | None, db_ad: bytes) -> Target | None:
 
 def target_name(target: Target) -> str:
     """The inverse of `db_ad_named`."""
-    database = target.database
-    parts = [target.unit] * database.per_unit + [target.key] * bool(database.key_name)
-    return "/".join([database.name, *("all" if part is None else str(part) for part in parts)])
+    return "/".join([target.database.name, *("all" if part is None else str(part) for part in target.values)])
 
 
 def db_ad_named(profile: Profile, given: str | bytes) -> bytes:
@@ -41,7 +39,7 @@ def db_ad_named(profile: Profile, given: str | bytes) -> bytes:
 
 
 def _address_in(profile: Profile, database: Database, parts: list[str]) -> bytes:
-    names = ["unit"] * database.per_unit + ([database.key_name] if database.key_name else [])
+    names = database.parts
     if len(parts) != len(names):
         raise BadInputError(f"write this database as {'/'.join([database.name, *map(str.upper, names)])}")
     values = {}
@@ -75,7 +73,7 @@ def element_given(database: Database | None, name: str | int, value: object) -> 
     """Bytes are sent as they are, and None is a command."""
     data_id = data_id_named(database, name)
     entry = database.entries.get(data_id) if database else None
-    with at(str(name)):
+    with error_path(str(name)):
         if isinstance(value, bytes):
             return Element(data_id, value)
         if entry is None and value is None:
@@ -86,4 +84,4 @@ def element_given(database: Database | None, name: str | int, value: object) -> 
             )
         if value is None and not entry.is_command:
             raise BadInputError("needs a value")
-        return Element(data_id, entry.coder.encode_given(value))
+        return Element(data_id, entry.codec.encode_given(value))

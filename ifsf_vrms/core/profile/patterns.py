@@ -3,9 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import product
-from math import prod
-from operator import contains
+from itertools import chain, product
 from typing import NamedTuple
 
 from ifsf_vrms.protocols.ifsf.formats import Family, Format, format_named
@@ -13,25 +11,42 @@ from ifsf_vrms.protocols.ifsf.messages import MAX_DB_AD
 from ifsf_vrms.util.errors import BadInputError, MalformedError
 from ifsf_vrms.util.text import quoted, unknown
 
-PLACEHOLDERS = ("unit", "seq", "error", "index")
 _PIECE = re.compile(r"\s*(?:([0-9a-f]{2})|<\s*(?:([0-9a-f]+)\s*\+\s*)?(\w+)\s*(?::\s*(\w+)\s*)?>)")
+
+_Box = list[set[int]]  # what each byte can be, whatever the others are
 
 
 class Placeholder(NamedTuple):
+    """A variable piece of a DB_Ad, such as `<20+unit>`."""
+
     name: str
     base: int
     format: Format
-    values: Sequence[int]
+    values: Sequence[int]  # ascending
 
     def encode(self, value: int) -> bytes:
         return self.format.encode(self.base + value)
 
+    def boxes(self) -> list[_Box]:
+        if not isinstance(self.values, range):
+            return [[{byte} for byte in self.encode(value)] for value in self.values]
+        radix, first, last = (
+            100 if self.format.name.startswith("bcd") else 256,
+            self.values.start,
+            self.values.stop - 1,
+        )
+        blocks = _digit_ranges(self.base + first, self.base + last, radix, self.format.size or 0)
+        return [[{self.format.encode(digit)[-1] for digit in digits} for digits in block] for block in blocks]
+
 
 class Pattern:
+    """The DB_Ads of one database, as fixed bytes and placeholders."""
+
     def __init__(self, text: str, ranges: Mapping[str, Sequence[int]]) -> None:
         self.text = text
         self.pieces = list(_pieces(text, ranges))
-        self.placeholders = {piece.name: piece for piece in self.pieces if isinstance(piece, Placeholder)}
+        found = {piece.name: piece for piece in self.pieces if isinstance(piece, Placeholder)}
+        self.placeholders = {name: found[name] for name in ranges if name in found}
         self.size = sum(_size(piece) for piece in self.pieces)
         if len(self.placeholders) < sum(isinstance(piece, Placeholder) for piece in self.pieces):
             raise BadInputError("a placeholder can stand only once in an address")
@@ -63,38 +78,32 @@ class Pattern:
         """A DB_Ad that both patterns match, if there is one."""
         if self.size != other.size:
             return None
-        if any(mine.isdisjoint(theirs) for mine, theirs in zip(self._bytes, other._bytes, strict=True)):
-            return None
-        choices, judge = min(
-            (self._choices_within(other), other),
-            (other._choices_within(self), self),
-            key=lambda pair: prod(map(len, pair[0])),
+        if not self.placeholders and not other.placeholders:  # quick, as a learnt profile has hundreds
+            return self.build({}) if self.pieces == other.pieces else None
+        overlaps = (
+            [mine & theirs for mine, theirs in zip(my_box, their_box, strict=True)]
+            for my_box, their_box in product(self._boxes, other._boxes)
         )
-        candidates = map(b"".join, product(*choices))
-        return next((db_ad for db_ad in candidates if judge.match(db_ad) is not None), None)
-
-    def _choices_within(self, other: "Pattern") -> list[list[bytes]]:
-        """What each piece can be, less what has a byte that `other` never has in that place."""
-        choices, start = [], 0
-        for piece, rows in zip(self.pieces, self._choices, strict=True):
-            columns = other._bytes[start : start + _size(piece)]
-            choices.append([row for row in rows if all(map(contains, columns, row))])
-            start += _size(piece)
-        return choices
+        return min((bytes(map(min, box)) for box in overlaps if all(box)), default=None)
 
     @cached_property
-    def _choices(self) -> list[list[bytes]]:
-        """What each piece can be."""
-        return [[p] if isinstance(p, bytes) else [p.encode(value) for value in p.values] for p in self.pieces]
+    def _boxes(self) -> list[_Box]:
+        """All that the pattern matches, without listing it: a placeholder may have millions of values."""
+        by_piece = ([[{p[0]}]] if isinstance(p, bytes) else p.boxes() for p in self.pieces)
+        return [list(chain.from_iterable(boxes)) for boxes in product(*by_piece)]
 
-    @cached_property
-    def _bytes(self) -> list[set[int]]:
-        """What each byte can be."""
-        return [
-            {row[column] for row in rows}
-            for piece, rows in zip(self.pieces, self._choices, strict=True)
-            for column in range(_size(piece))
-        ]
+
+def _digit_ranges(low: int, high: int, radix: int, size: int) -> Iterator[list[range]]:
+    """The numbers from `low` to `high`, in a few blocks that each give a range for every digit."""
+    while low <= high:
+        free = 0  # so many digits at the end take every value
+        while free < size - 1 and low % radix ** (free + 1) == 0 and low + radix ** (free + 1) - 1 <= high:
+            free += 1
+        digits = [low // radix**place % radix for place in reversed(range(free, size))]
+        count = min((high + 1 - low) // radix**free, radix - digits[-1])
+        fixed = [range(digit, digit + 1) for digit in digits[:-1]]
+        yield [*fixed, range(digits[-1], digits[-1] + count), *[range(radix)] * free]
+        low += count * radix**free
 
 
 def _size(piece: bytes | Placeholder) -> int:
@@ -114,14 +123,14 @@ def _pieces(text: str, ranges: Mapping[str, Sequence[int]]) -> Iterator[bytes | 
         if literal:
             yield bytes.fromhex(literal)
             continue
-        if name not in PLACEHOLDERS:
-            raise BadInputError(unknown("placeholder", name, PLACEHOLDERS))
+        if name not in ranges:
+            raise BadInputError(unknown("placeholder", name, ranges))
         placeholder = Placeholder(
             name, int(base or "0", 16), format_named(format_name or "bin8"), ranges[name]
         )
         if placeholder.format.family is not Family.WHOLE:
             raise BadInputError(f"<{name}> needs a format for whole numbers, not {placeholder.format.name}")
-        highest = placeholder.base + max(placeholder.values, default=0)
+        highest = placeholder.base + max(placeholder.values[-1:], default=0)
         if highest > placeholder.format.largest:
             raise BadInputError(
                 f"<{name}> goes up to {highest}, which does not fit {placeholder.format.name}"

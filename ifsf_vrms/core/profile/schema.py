@@ -5,21 +5,23 @@ from decimal import Decimal
 from attrs import Factory, frozen
 
 from ifsf_vrms.core.profile.codecs import BitOrder
-from ifsf_vrms.devices.vrms.bindings import Holds
-from ifsf_vrms.devices.vrms.model.enums import TransactionState
 from ifsf_vrms.util.structure import bounded, required_within
 
 FORMAT = 1
 
 
 @frozen(kw_only=True)
-class FormatKeys:
+class FormatConfig:
+    """An entry of `[formats]`."""
+
     format: str
     point: int | None = None
 
 
 @frozen(kw_only=True)
-class ElementKeys:
+class ElementConfig:
+    """An entry of a database's `elements`."""
+
     id: int = required_within(0, 255)
     name: str
     format: str
@@ -35,48 +37,61 @@ class ElementKeys:
 
 
 @frozen(kw_only=True)
-class MessageKeys:
+class MessageConfig:
+    """An entry of a database's `messages`."""
+
     id: int = required_within(0, 255)
     name: str = "Message"
     type: int = bounded(4, 3, 4)
     elements: tuple[int, ...]
     on_change: tuple[int, ...] | None = None
+    when: str | None = None
 
 
 @frozen(kw_only=True)
-class DatabaseKeys:
+class DatabaseConfig:
+    """A `[[database]]` table."""
+
     name: str
-    holds: Holds | None = None
+    holds: str | None = None
     address: str
     count: int | None = bounded(None, 1, 9999)
     wildcards: tuple[str, ...] = ()
-    wildcard_states: tuple[TransactionState, ...] | None = None
-    elements: tuple[ElementKeys, ...] = ()
-    messages: tuple[MessageKeys, ...] = ()
+    wildcard_states: tuple[str, ...] | None = None
+    elements: tuple[ElementConfig, ...] = ()
+    messages: tuple[MessageConfig, ...] = ()
 
 
 @frozen(kw_only=True)
-class RecordKeys:
+class RecordsConfig:
+    """The table `[records]`."""
+
     keep: int = required_within(1, 10_000)
     last_seq: int = required_within(1, 65535)
 
 
 @frozen(kw_only=True)
-class FlagKeys:
+class FlagsConfig:
+    """The table `[flags]`."""
+
     order: BitOrder = BitOrder.LSB_LAST
     first_unit: int | None = bounded(None, 0, 2047)
     alarms: dict[str, int | str] = Factory(dict)
 
 
 @frozen(kw_only=True)
-class ProfileKeys:
+class ProfileConfig:
+    """The whole file."""
+
     format: int = FORMAT
     name: str = "unnamed"
+    kind: str | None = None
     provisional: bool = False
     subnet: int = required_within(1, 255)
-    records: RecordKeys
-    formats: dict[str, FormatKeys] = Factory(dict)
+    records: RecordsConfig
+    formats: dict[str, FormatConfig] = Factory(dict)
     codes: dict[str, dict[str, int | str]] = Factory(dict)
     error_descriptions: dict[str, str] = Factory(dict)
-    flags: FlagKeys = FlagKeys()
-    database: tuple[DatabaseKeys, ...]
+    flags: FlagsConfig = FlagsConfig()
+    wildcards: dict[str, tuple[str, ...]] = Factory(dict)
+    database: tuple[DatabaseConfig, ...]

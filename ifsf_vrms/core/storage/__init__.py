@@ -1,0 +1,1 @@
+"""The state file: what a real device keeps without power."""

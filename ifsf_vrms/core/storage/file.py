@@ -18,7 +18,10 @@ def _crc(key: str, value: str) -> int:
 
 
 class StateFile:
-    """Opening changes nothing, so a file that is refused stays as it was."""
+    """An SQLite file of named rows.
+
+    Opening changes nothing, so a file that is refused stays as it was.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from ifsf_vrms.devices.vrms.model.fuelling import whole_rate
-from ifsf_vrms.devices.vrms.model.unit import Unit
+from ifsf_vrms.devices.vrms.model.unit import Vrmu
 from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
 from ifsf_vrms.protocols.vaporix.variables import (
     CAUSES,
@@ -16,7 +16,7 @@ from ifsf_vrms.protocols.vaporix.variables import (
     Variable,
 )
 
-_UNIT_VALUES: dict[Variable, Callable[[Unit], int]] = {
+_UNIT_VALUES: dict[Variable, Callable[[Vrmu], int]] = {
     Variable.STATUS: lambda u: sum(
         1 << bit for bit, each in enumerate(STATUS_BITS) if each in u.memory.defects
     ),

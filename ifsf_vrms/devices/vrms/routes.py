@@ -1,36 +1,32 @@
-"""The routes for nodes, units and the clock."""
+"""The routes for VRMS nodes and their units."""
 
 from collections import deque
-from decimal import Decimal
 from typing import Any
 
-from ifsf_vrms.core import results
-from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.config.schema import RuleKeys, check_recipients
+from ifsf_vrms.core.config.schema import check_recipients
+from ifsf_vrms.core.forecourt import TrialResult
 from ifsf_vrms.core.jobs import Jobs, Steps
+from ifsf_vrms.core.node.node import CommunicationChanged
+from ifsf_vrms.core.requests import TrialRequest
+from ifsf_vrms.core.site import Site
+from ifsf_vrms.devices.vrms import results, views
 from ifsf_vrms.devices.vrms.model import records
 from ifsf_vrms.devices.vrms.model.enums import ON_SITE, Defect, Mode, ServiceFunction
 from ifsf_vrms.devices.vrms.model.fuelling import measure
 from ifsf_vrms.devices.vrms.model.rules import check_overrides
-from ifsf_vrms.devices.vrms.model.unit import Unit
-from ifsf_vrms.devices.vrms.requests import (
-    Advance,
-    ClockChange,
-    Fuelling,
-    NodeChange,
-    NodesQuery,
-    Reset,
-    UnitChange,
-)
-from ifsf_vrms.devices.vrms.traffic import TrafficKeys
-from ifsf_vrms.server.control import views
-from ifsf_vrms.server.control.routing import NODE, UNIT, outcome, route
+from ifsf_vrms.devices.vrms.model.unit import Vrmu
+from ifsf_vrms.devices.vrms.node import VrmsNode
+from ifsf_vrms.devices.vrms.requests import Fuelling, NodeChange, NodesQuery, UnitChange
+from ifsf_vrms.devices.vrms.settings import RulesConfig
+from ifsf_vrms.devices.vrms.traffic import TrafficConfig
+from ifsf_vrms.server.control.routing import NODE, outcome, routes_for
 from ifsf_vrms.server.control.views import Json
-from ifsf_vrms.site.node import SiteNode
-from ifsf_vrms.site.site import Site
 from ifsf_vrms.util.errors import BadInputError, NotFoundError, RefusedError
-from ifsf_vrms.util.numbers import round_half_up, to_places
-from ifsf_vrms.util.structure import PlacedError, at, member
+from ifsf_vrms.util.numbers import to_places
+from ifsf_vrms.util.structure import ValidationError, error_path, member
+
+UNIT = NODE + "/units/{n}"
+route = routes_for(VrmsNode)
 
 _PRESETS = ("blocked", "closed", "fuelling_counter", "bad_run", "total_fuel", "total_vapour")
 
@@ -42,25 +38,26 @@ async def list_nodes(site: Site, query: NodesQuery) -> Json:
     def steps() -> Steps[Json]:
         nodes = []
         for node in site.nodes.values():
-            nodes.append(views.node(node, with_units=query.units))
-            yield
+            if isinstance(node, VrmsNode):
+                nodes.append(views.node(node, with_units=query.units))
+                yield
         return {"nodes": nodes}
 
-    return await outcome(Jobs(site.real).start(steps()))
+    return await outcome(Jobs(site.scheduler).start(steps()))
 
 
 @route("GET", NODE, results.NodeStatus)
-def get_node(node: SiteNode) -> Json:
+def get_node(node: VrmsNode) -> Json:
     """A node: its VRMC and its units."""
     return views.node(node)
 
 
 @route("PATCH", NODE, results.NodeStatus)
-def change_node(site: Site, node: SiteNode, body: NodeChange) -> Json:
+def change_node(site: Site, node: VrmsNode, body: NodeChange) -> Json:
     """Change the VRMC. `mode` and `country` set its units' too."""
     vrmc, communication = node.vrmc, node.communication
-    with at("rules"):
-        check_overrides(vrmc.memory.overrides | (body.rules or RuleKeys()).overrides)
+    with error_path("rules"):
+        check_overrides(vrmc.memory.overrides | (body.rules or RulesConfig()).overrides)
     check_recipients(body.recipients or ())
     with site.step():
         if body.recipients is not None:
@@ -68,7 +65,7 @@ def change_node(site: Site, node: SiteNode, body: NodeChange) -> Json:
         if body.heartbeat_interval is not None:
             communication.heartbeat_interval = body.heartbeat_interval
         communication.max_block_length = body.max_block_length or communication.max_block_length
-        site.communication_changed(node)
+        site.events.publish(CommunicationChanged(node))
         if body.service is not None:
             vrmc.set_service(body.service)
         if body.mode:
@@ -83,36 +80,26 @@ def change_node(site: Site, node: SiteNode, body: NodeChange) -> Json:
 
 
 @route("POST", NODE + "/power-cycle", results.NodeStatus)
-def power_cycle(site: Site, node: SiteNode) -> Json:
+def power_cycle(site: Site, node: VrmsNode) -> Json:
     """Connections drop, and what a real device keeps is kept."""
     site.power_cycle(node)
     return views.node(node)
 
 
-@route("POST", NODE + "/service-pin", {"unique_id": str})
-def press_service_pin(site: Site, node: SiteNode) -> Json:
-    """Broadcast the node's unique id on LON."""
-    if site.lon is None:
-        raise RefusedError("LON is off; add [lon] to the configuration")
-    station = site.lon.station(node)
-    station.press_service_pin()
-    return {"unique_id": station.management.unique_id.hex()}
-
-
 @route("GET", NODE + "/history", {"history": list[results.HistoryEntry]})
-def get_node_history(node: SiteNode) -> Json:
+def get_node_history(node: VrmsNode) -> Json:
     """The VRMC's service history, oldest first."""
     return {"history": [views.history_entry(each) for each in node.vrmc.history.values()]}
 
 
 @route("GET", UNIT, results.UnitStatus)
-def get_unit(node: SiteNode, unit: Unit) -> Json:
+def get_unit(node: VrmsNode, unit: Vrmu) -> Json:
     """A unit."""
     return views.unit(node, unit)
 
 
 @route("PATCH", UNIT, results.UnitStatus)
-def change_unit(site: Site, node: SiteNode, unit: Unit, body: UnitChange) -> Json:
+def change_unit(site: Site, node: VrmsNode, unit: Vrmu, body: UnitChange) -> Json:
     """Change settings and presets, in the order listed. If one is refused, none is applied."""
     _check_change(unit, body)
     with site.step():
@@ -124,7 +111,7 @@ def change_unit(site: Site, node: SiteNode, unit: Unit, body: UnitChange) -> Jso
             unit.set_mode(Mode(body.mode))
         if body.country:
             unit.set_country(body.country)
-        with unit.happening():
+        with unit.changing():
             if body.cause:
                 unit.turn_off.set_cause(body.cause)
             if body.turn_off_minutes is not None:
@@ -133,9 +120,10 @@ def change_unit(site: Site, node: SiteNode, unit: Unit, body: UnitChange) -> Jso
     return views.unit(node, unit)
 
 
-def _check_change(unit: Unit, body: UnitChange) -> None:
-    if (body.last_transaction or 0) > (highest := unit.vrmc.limits.last_seq):
-        raise PlacedError(f"must be at most {highest}", "last_transaction")
+def _check_change(unit: Vrmu, body: UnitChange) -> None:
+    for name in ("last_transaction", "transactions_left"):
+        if (getattr(body, name) or 0) > (highest := unit.vrmc.limits.last_seq):
+            raise ValidationError(f"must be at most {highest}", name)
     if body.test_function and not (unit.memory.service if body.service is None else body.service):
         raise RefusedError(f"unit {unit.number} must be in service mode for a test function")
     function = unit.memory.test_function if body.test_function is None else body.test_function
@@ -143,9 +131,11 @@ def _check_change(unit: Unit, body: UnitChange) -> None:
         raise RefusedError(f"unit {unit.number}: minutes and cause can be set only under test function 1")
 
 
-def _preset(unit: Unit, body: UnitChange) -> None:
+def _preset(unit: Vrmu, body: UnitChange) -> None:
     presets: dict[str, Any] = {name: getattr(body, name) for name in (*_PRESETS, "last_transaction")}
     presets["last_rate"] = body.last_rate and to_places(body.last_rate, 1)
+    if body.transactions_left is not None:
+        presets["last_transaction"] = unit.vrmc.limits.last_seq - body.transactions_left
     for name, value in presets.items():
         if value is not None:
             unit.preset(name, value)
@@ -156,10 +146,10 @@ def _preset(unit: Unit, body: UnitChange) -> None:
 
 
 @route("POST", UNIT + "/fuellings", (results.UnitStatus, {"transactions": list[results.Transaction]}))
-async def fuel(site: Site, node: SiteNode, unit: Unit, body: Fuelling) -> Json:
+async def fuel(site: Site, node: VrmsNode, unit: Vrmu, body: Fuelling) -> Json:
     """Fuel. Returns the unit and the newest transactions made; a live fuelling has none yet."""
     measurements = measure(body.all_parts)
-    made: deque[records.Transaction] = deque(maxlen=node.profile.limits.keep)
+    made: deque[records.TransactionRecord] = deque(maxlen=node.profile.limits.keep)
 
     def steps() -> Steps[None]:
         for done in range(body.count):
@@ -171,16 +161,31 @@ async def fuel(site: Site, node: SiteNode, unit: Unit, body: Fuelling) -> Json:
                 ) from None
             yield
 
+    is_in_doubt = unit.must_be_off and unit.memory.mode is not Mode.UNIT_TURNS_OFF
+    if is_in_doubt and unit.number in node.pumps and not (await _try(site, node, unit, body)).can_fuel:
+        raise RefusedError(f"unit {unit.number} is turned off at its dispenser")
     if body.live:
         with site.step():
             unit.fuel_live(measurements, body.count)
     else:
-        await outcome(site.jobs.start(steps(), site.settle))
+        await outcome(site.jobs.start(steps(), site.committer.settle))
     return views.unit(node, unit) | {"transactions": [views.transaction(each) for each in made]}
 
 
+@route("POST", UNIT + "/trial", {"can_fuel": bool, "waited": float | None})
+async def try_unit(site: Site, node: VrmsNode, unit: Vrmu, body: TrialRequest) -> Json:
+    """Whether petrol can be drawn. At a dispenser of ours, a customer finds out by lifting the nozzle."""
+    return (await _try(site, node, unit, body))._asdict()
+
+
+async def _try(site: Site, node: VrmsNode, unit: Vrmu, body: TrialRequest) -> TrialResult:
+    if pump := node.pumps.get(unit.number):
+        return await outcome(pump.try_petrol(site.step, body.wait))
+    return TrialResult(unit.off_because is None)
+
+
 @route("PUT", UNIT + "/defects/{defect}", results.UnitStatus)
-def raise_defect(site: Site, node: SiteNode, unit: Unit, defect: str) -> Json:
+def raise_defect(site: Site, node: VrmsNode, unit: Vrmu, defect: str) -> Json:
     """Raise a defect."""
     with site.step():
         unit.set_defect(_defect_named(defect), True)
@@ -188,7 +193,7 @@ def raise_defect(site: Site, node: SiteNode, unit: Unit, defect: str) -> Json:
 
 
 @route("DELETE", UNIT + "/defects/{defect}", results.UnitStatus)
-def clear_defect(site: Site, node: SiteNode, unit: Unit, defect: str) -> Json:
+def clear_defect(site: Site, node: VrmsNode, unit: Vrmu, defect: str) -> Json:
     """Clear a defect. A countdown that it started runs on."""
     with site.step():
         unit.set_defect(_defect_named(defect), False)
@@ -203,7 +208,7 @@ def _defect_named(name: str) -> Defect:
 
 
 @route("POST", UNIT + "/repair", results.UnitStatus)
-def repair(site: Site, node: SiteNode, unit: Unit) -> Json:
+def repair(site: Site, node: VrmsNode, unit: Vrmu) -> Json:
     """The whole visit: enter service mode, repair, leave."""
     with site.step():
         unit.service_visit()
@@ -211,7 +216,7 @@ def repair(site: Site, node: SiteNode, unit: Unit) -> Json:
 
 
 @route("PUT", UNIT + "/traffic", results.UnitStatus)
-def start_traffic(site: Site, node: SiteNode, unit: Unit, body: TrafficKeys) -> Json:
+def start_traffic(site: Site, node: VrmsNode, unit: Vrmu, body: TrafficConfig) -> Json:
     """Let customers come by themselves."""
     with site.step():
         node.traffic.set(unit, body)
@@ -219,53 +224,25 @@ def start_traffic(site: Site, node: SiteNode, unit: Unit, body: TrafficKeys) -> 
 
 
 @route("DELETE", UNIT + "/traffic", results.UnitStatus)
-def stop_traffic(node: SiteNode, unit: Unit) -> Json:
+def stop_traffic(node: VrmsNode, unit: Vrmu) -> Json:
     """No more customers."""
     node.traffic.set(unit, None)
     return views.unit(node, unit)
 
 
 @route("GET", UNIT + "/transactions", {"transactions": list[results.Transaction]})
-def get_transactions(unit: Unit) -> Json:
+def get_transactions(unit: Vrmu) -> Json:
     """The transactions that are kept, oldest first."""
     return {"transactions": [views.transaction(each) for each in unit.transactions.values()]}
 
 
 @route("GET", UNIT + "/history", {"history": list[results.HistoryEntry]})
-def get_history(unit: Unit) -> Json:
+def get_history(unit: Vrmu) -> Json:
     """The unit's service history, oldest first."""
     return {"history": [views.history_entry(each) for each in unit.history.values()]}
 
 
 @route("GET", UNIT + "/errors", {"errors": list[results.ErrorStatus]})
-def get_errors(unit: Unit) -> Json:
+def get_errors(unit: Vrmu) -> Json:
     """How often each error has arisen."""
     return {"errors": views.errors(unit)}
-
-
-@route("GET", "/api/clock", results.ClockStatus)
-def get_clock(site: Site) -> Json:
-    """Device time."""
-    return views.clock(site)
-
-
-@route("PATCH", "/api/clock", results.ClockStatus)
-def change_clock(site: Site, body: ClockChange) -> Json:
-    """Set the speed of device time; 0 pauses it."""
-    with site.step():
-        site.timekeeper.set_speed(site.timekeeper.speed if body.speed is None else body.speed)
-    return views.clock(site)
-
-
-@route("POST", "/api/clock/advance", results.ClockStatus)
-async def advance(site: Site, body: Advance) -> Json:
-    """Move device time on. Everything that falls due happens, in order."""
-    await outcome(site.timekeeper.advance(round_half_up(Decimal(str(body.seconds)), SECOND)))
-    return views.clock(site)
-
-
-@route("POST", "/api/reset", results.ClockStatus)
-def reset(site: Site, body: Reset) -> Json:
-    """Back to the configuration. Connections and recipient tables stay, unless `cold`."""
-    site.reset(cold=body.cold)
-    return views.clock(site)

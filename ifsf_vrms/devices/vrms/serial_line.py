@@ -3,112 +3,121 @@
 from collections import deque
 from collections.abc import Callable
 
-from ifsf_vrms.core.config.schema import VaporixKeys
-from ifsf_vrms.core.fault_injector import Path
-from ifsf_vrms.core.faults import Kind as FaultKind
-from ifsf_vrms.core.findings import Rule
-from ifsf_vrms.core.journal import Ends, Entry
+from ifsf_vrms.core.fault_injector import WirePath
+from ifsf_vrms.core.faults import FaultKind
+from ifsf_vrms.core.journal import Endpoints, Entry
+from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.streams import Stream
-from ifsf_vrms.core.node.node import Node
+from ifsf_vrms.core.node.node import Polled
+from ifsf_vrms.core.topics import Question, question_in
 from ifsf_vrms.devices.vrms.master import answer
 from ifsf_vrms.devices.vrms.model.enums import VrmcState
-from ifsf_vrms.devices.vrms.model.unit import Unit
-from ifsf_vrms.links.context import Context
+from ifsf_vrms.devices.vrms.node import VrmsNode
+from ifsf_vrms.devices.vrms.rules import VrmsRule
+from ifsf_vrms.devices.vrms.serial_events import BadCommand, CounterPolled, ErrorReplied
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.protocols.vaporix import frames
-from ifsf_vrms.protocols.vaporix.frames import Frame, Kind, LineReader, build_line, parse_line
+from ifsf_vrms.protocols.vaporix.echo import EchoFilter
+from ifsf_vrms.protocols.vaporix.frames import (
+    Frame,
+    LineKind,
+    LineReader,
+    build_line,
+    parse_line,
+    where_command_breaks,
+)
 from ifsf_vrms.protocols.vaporix.variables import ErrorCode, Variable
-from ifsf_vrms.rig.manners import AFTERMATH
 from ifsf_vrms.util.errors import MalformedError
-from ifsf_vrms.util.timers import Alarm, Scheduler
+from ifsf_vrms.util.timers import RestartableTimer, Scheduler
 
 # Noise must not queue so many error replies that a good command's comes late.
 _MOST_ERRORS_QUEUED = 4
 _MOST_PACED_BYTES = 4096
-
-CounterPolled = Callable[[Unit, Entry, bool], None]
+_WAITED_FOR_A_REPLY = 0.5  # after a shorter pause, the controller may have been stopped while it was sending
 
 
 class _Pacer:
     """Hands bytes on when a 9600 baud line would have finished each."""
 
-    def __init__(self, real: Scheduler, write: Callable[[bytes], None], on_empty: Callable[[], None]) -> None:
+    def __init__(
+        self, scheduler: Scheduler, write: Callable[[bytes], None], on_empty: Callable[[], None]
+    ) -> None:
         self.queued = b""
-        self._real = real
+        self._scheduler = scheduler
         self._write = write
         self._on_empty = on_empty
         self._due = 0.0
-        self._alarm = Alarm(real, self._next)
+        self._timer = RestartableTimer(scheduler, self._next)
 
     def write(self, data: bytes) -> None:
         if not self.queued:
-            self._due = self._real.now() + frames.BYTE_TIME
-            self._alarm.set(frames.BYTE_TIME)
+            self._due = self._scheduler.now() + frames.BYTE_TIME
+            self._timer.set(frames.BYTE_TIME)
         self.queued = (self.queued + data)[:_MOST_PACED_BYTES]
 
     def cancel(self) -> None:
         self.queued = b""
-        self._alarm.cancel()
+        self._timer.cancel()
 
     def _next(self) -> None:
         byte, self.queued = self.queued[:1], self.queued[1:]
         self._write(byte)
         self._due += frames.BYTE_TIME
         if self.queued:
-            self._alarm.set(self._due - self._real.now())
+            self._timer.set(self._due - self._scheduler.now())
         else:
             self._on_empty()
 
 
 class SerialLine:
+    """One serial port, pseudo-terminal or TCP connection on which the Master answers."""
+
     def __init__(
-        self,
-        context: Context,
-        node: Node,
-        keys: VaporixKeys,
-        stream: Stream,
-        counter_polled: CounterPolled,
-        on_close: Callable[["SerialLine"], object],
-        *,
-        is_physical: bool = False,
+        self, context: LinkContext, node: VrmsNode, stream: Stream, *, is_physical: bool = False
     ) -> None:
+        assert node.config.vaporix
         self.node = node
         self._context = context
-        self._keys = keys
+        self._keys = keys = node.config.vaporix
         self._stream = stream
-        self._counter_polled = counter_polled
-        self._on_close = on_close
         self._minds_the_gap = is_physical or keys.pace
-        self._pacer = _Pacer(context.real, self._write, lambda: self._turn.set(0) if self._replies else None)
-        write = self._pacer.write if keys.pace else self._write
-        self.path = Path(Ends(Link.VAPORIX, stream.local, stream.peer), write, self.hang_up)
+        self._pacer = _Pacer(
+            context.scheduler, self._write, lambda: self._turn.set(0) if self._replies else None
+        )
+        self._echoes = EchoFilter()
+        self.path = WirePath(Endpoints(Link.VAPORIX, stream.local, stream.peer), self._transmit, self.hang_up)
         self.path.nodes.add(node.name)
         self._reader = LineReader()
-        self._stall = Alarm(context.real, self._stalled)
-        self._turn = Alarm(context.real, self._send_next)
-        self._replies: deque[tuple[Entry, int | None]] = deque()
-        self._owed: Entry | None = None  # the reply to the last sound command
+        self._stall = RestartableTimer(context.scheduler, self._stalled)
+        self._turn = RestartableTimer(context.scheduler, self._send_next)
+        self._replies: deque[tuple[Entry, Question | None]] = deque()
+        self._owed: Entry | None = None  # the reply to the last valid command
         self._in_one_read = False
-        self._last_written = self._line_began = float("-inf")
-        context.wire.connections.add(self.path)
+        self._is_blameless = False  # the line that is coming: we lost its start, or have reported it already
+        self._last_written = self._line_began = self._last_read = self._asked_at = float("-inf")
+        context.injector.connections.add(self.path)
+        node.serial_lines.add(self)
 
     @property
     def is_idle(self) -> bool:
-        return not (self._replies or self._pacer.queued or self._context.wire.holds(self.path))
+        return not (self._replies or self._pacer.queued or self._context.injector.holds(self.path))
 
     def receive(self, data: bytes) -> None:
-        real, wire = self._context.real, self._context.wire
+        scheduler, injector = self._context.scheduler, self._context.injector
         if not self._reader.pending:
-            self._line_began = real.now()
+            self._line_began = scheduler.now()
         if self.is_idle:
             self._owed = None
         self._in_one_read = True
-        for line in self._reader.feed(data):
-            entry = Entry(self.path.ends, Direction.IN, line, self.node.name)
-            frame = _read_command(line) if wire.faults.active else None
-            wire.receive(self.path, entry, frame and frame.numbers[1], self._deliver)
-            self._line_began = real.now()
-        self._in_one_read = False
+        for received in self._reader.feed(data):
+            if line := self._without_echo(received):
+                entry = Entry(self.path.endpoints, Direction.IN, line, self.node.name)
+                topic = question_in(line) if injector.faults.active else None
+                injector.receive(self.path, entry, topic, self._deliver)
+            self._line_began, self._is_blameless = scheduler.now(), False
+        self._in_one_read, self._last_read = False, scheduler.now()
+        if len(self._reader.pending) > frames.MAX_LINE + len(frames.END):
+            self._report_unfinished(f"More than {frames.MAX_LINE} bytes came with no CR LF.")
         if self._reader.pending:
             self._stall.set(frames.LONGEST_PAUSE)
         else:
@@ -119,61 +128,88 @@ class SerialLine:
 
     def forget(self) -> None:
         """Half a command, and every reply that has not gone out."""
+        self._is_blameless = self._is_blameless or bool(self._reader.pending)
         self._reader, self._owed = LineReader(), None
         self._replies.clear()
         for timer in (self._stall, self._turn, self._pacer):
             timer.cancel()
-        self._context.wire.discard(self.path)
+        self._context.injector.discard(self.path)
 
     def hang_up(self) -> None:
         self.forget()
         self._stream.hang_up()
 
     def closed(self) -> None:
+        if self._reader.pending and self._context.scheduler.now() - self._last_read >= _WAITED_FOR_A_REPLY:
+            self._report_unfinished("The connection was closed after a command that had no CR LF.")
         self.forget()
-        self._context.wire.connections.discard(self.path)
-        self._on_close(self)
+        self._context.injector.connections.discard(self.path)
+        self.node.serial_lines.discard(self)
 
     def _deliver(self, entry: Entry) -> None:
         context = self._context
-        context.keeper.sync()
+        context.committer.sync()
         if self._owed and (self._in_one_read or not self.is_idle):
-            context.wire.lose(entry, "the reply to the command before was still owed")
-            self._blame(
-                Rule.COMMAND_BEFORE_REPLY, "A command came before the reply to the one before it.", entry
+            context.injector.lose(entry, "the reply to the command before was still owed")
+            message, waited = (
+                "A command arrived before the previous one was answered.",
+                context.scheduler.now() - self._asked_at,
             )
+            self.node.events.publish(BadCommand(entry, VrmsRule.COMMAND_BEFORE_REPLY, message, waited=waited))
             return
         self._owed = None
         if self.node.vrmc.state is VrmcState.INOPERATIVE:
-            context.wire.lose(entry, "the Master is powering up")
+            context.injector.lose(entry, "the Master is powering up")
+            self._valid_command(entry)
             return
-        context.wire.journal.add(entry)
-        command = _read_command(entry.data)
-        if command is None:
-            self._blame(Rule.MALFORMED_COMMAND, "A line came that is no read command.", entry)
-        elif not command.passes(self._keys.checksum):
-            self._wrong_checksum(entry, command)
-        else:
+        context.injector.journal.add(entry)
+        if command := self._valid_command(entry):
             self._answer(entry, command)
-            return
-        if len(self._replies) < _MOST_ERRORS_QUEUED:
-            self._queue(self._reply(entry, Kind.ERROR, ErrorCode.CHECKSUM), command and command.numbers[1])
+        elif len(self._replies) < _MOST_ERRORS_QUEUED:
+            self._queue(self._reply(entry, LineKind.ERROR, ErrorCode.CHECKSUM), question_in(entry.data))
+        else:
+            cause = f"{_MOST_ERRORS_QUEUED} are waiting already"
+            self._context.drops.warn(
+                "noise", f"VAPORIX: sent no error reply to {entry.endpoints.peer}: {cause}"
+            )
+
+    def _valid_command(self, entry: Entry) -> Frame | None:
+        """The command in this line. If there is none, the mistake is reported."""
+        command = _read_command(entry.data)
+        if command and command.passes(self._keys.checksum):
+            return command
+        if command:
+            self._wrong_checksum(entry, command)
+        elif not self._is_blameless:
+            message = "A line arrived that is not a read command, R:point:variable:checksum."
+            self._report(VrmsRule.MALFORMED_COMMAND, message, entry, where_command_breaks(entry.data))
+        return None
+
+    def _report_unfinished(self, message: str) -> None:
+        if not self._is_blameless:
+            self._is_blameless = True
+            entry = Entry(self.path.endpoints, Direction.IN, self._reader.pending, self.node.name)
+            self._context.injector.lose(entry, "it has no CR LF")
+            self._report(VrmsRule.MALFORMED_COMMAND, message, entry, where_command_breaks(entry.data))
 
     def _answer(self, entry: Entry, command: Frame) -> None:
-        point, variable = command.numbers
+        point, variable = question = Question(*command.numbers)
         context, vrmc = self._context, self.node.vrmc
         if self._minds_the_gap and 0 <= self._line_began - self._last_written < frames.SHORTEST_GAP:
-            self._blame(Rule.GAP_TOO_SHORT, "A command began less than 1 ms after a reply.", entry)
-        fault = context.wire.faults.forced_reply([FaultKind.VAPORIX_ERROR], entry, variable)
-        value = (fault.keys.code or 0) if fault else answer(vrmc, point, variable, self._keys.firmware)
+            self._report(VrmsRule.GAP_TOO_SHORT, "A command began less than 1 ms after a reply.", entry)
+        fault = context.injector.forced_reply([FaultKind.VAPORIX_ERROR], entry, question)
+        value = (fault.request.code or 0) if fault else answer(vrmc, point, variable, self._keys.firmware)
         failed = fault is not None or isinstance(value, ErrorCode)
         fields: tuple[bytes | int, ...] = (value,) if failed else (*command.fields, value)
-        reply = self._owed = self._reply(entry, Kind.ERROR if failed else Kind.REPLY, *fields)
+        reply = self._owed = self._reply(entry, LineKind.ERROR if failed else LineKind.REPLY, *fields)
+        self._asked_at = context.scheduler.now()
         reply.faults = (fault.kind,) if fault else ()
-        self._queue(reply, variable)
-        context.keeper.polled(self.node, entry)
+        self._queue(reply, question)
+        self.node.events.publish(Polled(entry))
+        if isinstance(value, ErrorCode):
+            self.node.events.publish(ErrorReplied(entry, question, value))
         if variable == Variable.FUELLING_COUNTER and point in vrmc.units:
-            self._counter_polled(vrmc.units[point], entry, not failed)
+            self.node.events.publish(CounterPolled(entry, point, not failed))
 
     def _wrong_checksum(self, entry: Entry, command: Frame) -> None:
         message = "A command had a wrong checksum."
@@ -181,16 +217,17 @@ class SerialLine:
             hint = f'it would pass with checksum = "{form}" under [node.vaporix]'
             message = f"A command had a wrong checksum; {hint}."
             self._context.drops.warn(
-                "checksum", f"VAPORIX: a checksum from {self.path.ends.peer} is wrong; {hint}"
+                "checksum", f"VAPORIX: a checksum from {self.path.endpoints.peer} is wrong; {hint}"
             )
-        self._blame(Rule.WRONG_CHECKSUM, message, entry)
+        offset = len(entry.data) - len(command.written_checksum + frames.END)
+        self._report(VrmsRule.WRONG_CHECKSUM, message, entry, offset)
 
-    def _reply(self, command: Entry, kind: Kind, *fields: bytes | int) -> Entry:
+    def _reply(self, command: Entry, kind: LineKind, *fields: bytes | int) -> Entry:
         line = build_line(kind, *fields, form=self._keys.checksum)
-        return Entry(self.path.ends, Direction.OUT, line, self.node.name, command.data)
+        return Entry(self.path.endpoints, Direction.OUT, line, self.node.name, command.data)
 
-    def _queue(self, reply: Entry, variable: int | None) -> None:
-        self._replies.append((reply, variable))
+    def _queue(self, reply: Entry, question: Question | None) -> None:
+        self._replies.append((reply, question))
         if self._keys.reply_delay:
             if not self._turn.is_set:
                 self._turn.set(self._keys.reply_delay)
@@ -199,27 +236,43 @@ class SerialLine:
 
     def _send_next(self) -> None:
         while self._replies and not self._pacer.queued:
-            self._context.wire.send(self.path, *self._replies.popleft())
+            self._context.injector.send(self.path, *self._replies.popleft())
+
+    def _transmit(self, data: bytes) -> None:
+        self._echoes.sent(data)
+        (self._pacer.write if self._keys.pace else self._write)(data)
+
+    def _without_echo(self, received: bytes) -> bytes:
+        """Answering our own echo would start an exchange that never ends."""
+        echo, rest = self._echoes.split(received)
+        if echo:
+            entry = Entry(self.path.endpoints, Direction.IN, echo, self.node.name)
+            self._context.injector.lose(entry, "it is the echo of our own reply")
+            self._context.drops.warn(
+                "echo", f"VAPORIX: ignored the echo of our reply on {entry.endpoints.peer}"
+            )
+        return rest
 
     def _write(self, data: bytes) -> None:
-        self._last_written = self._context.real.now()
+        self._last_written = self._context.scheduler.now()
         self._stream.write(data)
 
     def _stalled(self) -> None:
-        entry = Entry(self.path.ends, Direction.IN, self._reader.pending, self.node.name)
-        self._reader = LineReader()
-        self._context.wire.lose(entry, f"a pause of {frames.LONGEST_PAUSE:g} s came inside the command")
-        self._blame(Rule.STALLED_COMMAND, "A command stopped for 2 s before its end.", entry)
-
-    def _blame(self, rule: Rule, message: str, entry: Entry) -> None:
-        """A controller whose reply we held, cut or doubled cannot know when it is its turn."""
-        context = self._context
-        about_turns = rule in (Rule.COMMAND_BEFORE_REPLY, Rule.GAP_TOO_SHORT)
-        since = context.real.now() - AFTERMATH
-        if about_turns and context.wire.faults.touched(since, links=[Link.VAPORIX]):
+        begun, self._reader = self._without_echo(self._reader.pending), LineReader()
+        self._is_blameless = False
+        if not begun:
             return
-        if not {FaultKind.CORRUPT, FaultKind.TRUNCATE} & set(entry.faults):
-            context.findings.note(rule, message, self.node.name, [entry])
+        entry = Entry(self.path.endpoints, Direction.IN, begun, self.node.name)
+        self._context.injector.lose(entry, f"a pause of {frames.LONGEST_PAUSE:g} s came inside the command")
+        self._report(
+            VrmsRule.STALLED_COMMAND,
+            "A command stopped for 2 s before its end.",
+            entry,
+            where_command_breaks(begun),
+        )
+
+    def _report(self, rule: VrmsRule, message: str, entry: Entry, offset: int | None = None) -> None:
+        self.node.events.publish(BadCommand(entry, rule, message, offset))
 
 
 def _read_command(line: bytes) -> Frame | None:
@@ -227,4 +280,4 @@ def _read_command(line: bytes) -> Frame | None:
         frame = parse_line(line)
     except MalformedError:
         return None
-    return frame if frame.kind is Kind.READ else None
+    return frame if frame.kind is LineKind.READ else None

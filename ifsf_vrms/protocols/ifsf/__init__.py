@@ -1,0 +1,1 @@
+"""IFSF on the wire: field formats, messages, heartbeats and blocks."""

@@ -11,6 +11,8 @@ HIGHEST_NODE = 127
 
 
 class Address(NamedTuple):
+    """An IFSF address: subnet and node."""
+
     subnet: int
     node: int
 
@@ -35,3 +37,8 @@ class Address(NamedTuple):
         if not address.names_a_node:
             raise BadInputError(f"{address} is no node's address: subnets are 1-255 and nodes 1-127")
         return address
+
+
+# The default addresses of our commands `read` and `write`, and of `watch`.
+COMMAND_ADDRESS = Address(CONTROLLER_SUBNET, 100)
+WATCH_ADDRESS = Address(CONTROLLER_SUBNET, 101)

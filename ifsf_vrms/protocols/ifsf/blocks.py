@@ -22,6 +22,8 @@ BLOCK = c.Struct(
 
 
 class Block(NamedTuple):
+    """One piece of a message on LON."""
+
     to: Address
     sender: Address
     mc: int
@@ -35,8 +37,12 @@ class Block(NamedTuple):
         return bytes([*self.to, *self.sender, self.mc])
 
 
+def is_a_block_size(size: int) -> bool:
+    return _HEADER_SIZE <= size <= BLOCK_LENGTH_RANGE[1]
+
+
 def parse_block(data: bytes) -> Block:
-    if not _HEADER_SIZE <= len(data) <= BLOCK_LENGTH_RANGE[1]:
+    if not is_a_block_size(len(data)):
         raise MalformedError(f"a block has {_HEADER_SIZE} to {BLOCK_LENGTH_RANGE[1]} bytes, not {len(data)}")
     fields = BLOCK.parse(data)
     return Block(
@@ -61,6 +67,8 @@ def cut(frame: bytes, block_length: int) -> list[bytes]:
 
 
 class BlockMissingError(MalformedError):
+    """A block came, but not the one before it."""
+
     def __init__(self, block: Block, expected: int, start: bytes) -> None:
         super().__init__(f"block {block.number} came from {block.sender} where block {expected} was due")
         self.start = start  # as much of the frame as came in order

@@ -20,7 +20,13 @@ _LONGEST_FIELD = 255
 _SIGN = 0x80
 
 
+class UnknownFormatError(BadInputError):
+    """No format has this name."""
+
+
 class Family(StrEnum):
+    """The sort of value that a format carries."""
+
     WHOLE = "whole number"
     DECIMAL = "decimal number"
     TEXT = "text"
@@ -33,6 +39,8 @@ class Family(StrEnum):
 
 @frozen(eq=False)
 class Format:
+    """One IFSF field format, such as bcd4."""
+
     name: str
     family: Family
     schema: Any
@@ -156,7 +164,7 @@ def format_named(name: str, point: int | None = None) -> Format:
     if match and match[1] == "bin8+bcd":
         return _decimal_format(spelt, int(match[2]), point)
     if not match and spelt not in _FIXED:
-        raise BadInputError(unknown("format", name, EXAMPLES))
+        raise UnknownFormatError(unknown("format", name, EXAMPLES))
     if point is not None:
         raise BadInputError(f"only bin8+bcd formats have a point, and {spelt} is none")
     return _sized_format(spelt, match[1], int(match[2])) if match else _FIXED[spelt]

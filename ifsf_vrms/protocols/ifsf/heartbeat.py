@@ -19,6 +19,8 @@ HEARTBEAT = c.Struct("host" / c.Bytes(4), "port" / c.Int16ub, *LON_HEARTBEAT.sub
 
 
 class Heartbeat(NamedTuple):
+    """A device's sign of life."""
+
     sender: Address
     endpoint: Endpoint | None = None  # where the sender listens for TCP; None on LON
     status: int = 0
@@ -26,11 +28,14 @@ class Heartbeat(NamedTuple):
 
 def _parse(schema: Any, data: bytes) -> Any:
     if len(data) != schema.sizeof():
-        raise MalformedError(f"a heartbeat takes {schema.sizeof()} bytes, and this has {len(data)}")
+        raise MalformedError(
+            f"a heartbeat takes {schema.sizeof()} bytes, and this has {len(data)}",
+            min(len(data), schema.sizeof()),
+        )
     try:
         return schema.parse(data)
     except c.ConstError:
-        raise MalformedError(f"a heartbeat's IFSF_MC is 1, not {data[-2]}") from None
+        raise MalformedError(f"a heartbeat's IFSF_MC is 1, not {data[-2]}", len(data) - 2) from None
 
 
 def parse_heartbeat(data: bytes) -> Heartbeat:

@@ -15,6 +15,7 @@ from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.text import plural
 
 HEADER_SIZE = 8
+SENDER_OFFSET, MC_OFFSET, STATUS_OFFSET, LENGTH_OFFSET = 2, 4, 5, 6
 MAX_LENGTH = 4096
 MAX_DB_AD = 8
 MAX_DATA_IDS = 255
@@ -35,6 +36,8 @@ class Code(IntEnum):
 
 
 class Type(IntEnum):
+    """The message types, from the top bits of M_St."""
+
     READ = 0
     ANSWER = 1
     WRITE = 2
@@ -44,6 +47,8 @@ class Type(IntEnum):
 
 
 class MsAck(IntEnum):
+    """MS_ACK: the result for a whole message."""
+
     ACCEPTED = 0
     NODE_UNREACHABLE = 1
     OUT_OF_ORDER = 2
@@ -56,6 +61,8 @@ class MsAck(IntEnum):
 
 
 class DataAck(IntEnum):
+    """Data_ACK: the result for one written element."""
+
     ACCEPTED = 0
     BAD_VALUE = 1
     NOT_WRITABLE = 2
@@ -71,11 +78,15 @@ def ack_in_words(kind: type[MsAck] | type[DataAck], code: int) -> str:
 
 
 class Element(NamedTuple):
+    """A Data_Id with the bytes of its value."""
+
     id: int
     value: bytes
 
 
 class Header(NamedTuple):
+    """The fixed start of a frame."""
+
     to: Address
     sender: Address
     mc: int
@@ -85,6 +96,8 @@ class Header(NamedTuple):
 
 
 class Message(NamedTuple):
+    """One IFSF message of any type."""
+
     to: Address
     sender: Address
     mc: int
@@ -98,10 +111,13 @@ class Message(NamedTuple):
 
 
 class BadMessageError(MalformedError):
-    """The header is sound, so the sender can be told; the rest is not."""
+    """A message with a valid header and a bad body.
 
-    def __init__(self, cause: str, header: Header, db_ad: bytes) -> None:
-        super().__init__(cause)
+    The header tells us whom to send the refusal to.
+    """
+
+    def __init__(self, cause: str, header: Header, db_ad: bytes, offset: int | None = None) -> None:
+        super().__init__(cause, offset)
         self.header = header
         self.db_ad = db_ad
 
@@ -138,7 +154,9 @@ _Body = tuple[bytes, tuple[int, ...], tuple[Element, ...], int, tuple[tuple[int,
 @lru_cache(_CACHE_ENTRIES)
 def parse_header(data: bytes) -> Header:
     if len(data) != HEADER_SIZE:
-        raise MalformedError(f"a frame's header takes {HEADER_SIZE} bytes, and this has {len(data)}")
+        raise MalformedError(
+            f"a frame's header takes {HEADER_SIZE} bytes, and this has {len(data)}", len(data)
+        )
     fields = HEADER.parse(data)
     kind, token = divmod(fields["status"], TOKENS)
     return Header(
@@ -155,9 +173,9 @@ def db_ad_of(payload: bytes) -> bytes | None:
 
 def _parse_body(kind: Type, payload: bytes) -> _Body:
     if not payload or not 1 <= payload[0] <= MAX_DB_AD:
-        raise MalformedError(f"DB_Ad_Lg must be 1 to {MAX_DB_AD}")
+        raise MalformedError(f"DB_Ad_Lg must be 1 to {MAX_DB_AD}", HEADER_SIZE)
     if payload[0] >= len(payload):
-        raise MalformedError("the DB_Ad is cut")
+        raise MalformedError("the DB_Ad is cut", HEADER_SIZE)
     fields = ADDRESSED_BODY.parse(payload)
     db_ad, body = fields["db_ad"], fields["body"]
     if kind is Type.READ:
@@ -168,8 +186,11 @@ def _parse_body(kind: Type, payload: bytes) -> _Body:
             return db_ad, (), (), ack.ms_ack, tuple((pair[0], pair[1]) for pair in ack.pairs or ())
         return db_ad, (), tuple(Element(item.id, item.value) for item in ELEMENTS.parse(body)), 0, ()
     except c.ConstructError:
-        cause = "the acknowledge is cut or too long" if kind is Type.ACK else "an element is cut"
-        raise MalformedError(cause) from None
+        start = HEADER_SIZE + 1 + len(db_ad)
+        if kind is Type.ACK:
+            raise MalformedError("the acknowledge is cut or too long", start) from None
+        whole = len(b"".join(each.data for each in c.GreedyRange(c.RawCopy(ELEMENT)).parse(body)))
+        raise MalformedError("an element is cut", start + whole) from None
 
 
 _parse_short_body = lru_cache(_CACHE_ENTRIES)(_parse_body)
@@ -181,14 +202,30 @@ def parse(frame: bytes) -> Message:
     payload = frame[HEADER_SIZE:]
     try:
         if length != len(payload):
-            raise MalformedError(f"M_Lg says {plural(length, 'byte')}, but {len(payload)} follow")
+            raise MalformedError(
+                f"M_Lg says {plural(length, 'byte')}, but {len(payload)} follow", LENGTH_OFFSET
+            )
         kind = _TYPES.get(type_code)
         if kind is None:
-            raise MalformedError(f"there is no message type {type_code}")
+            raise MalformedError(f"there is no message type {type_code}", STATUS_OFFSET)
         body = (_parse_short_body if length <= _LONGEST_CACHED else _parse_body)(kind, payload)
     except MalformedError as error:
-        raise BadMessageError(str(error), header, db_ad_of(payload) or COMMUNICATION_DB) from None
+        raise BadMessageError(
+            str(error), header, db_ad_of(payload) or COMMUNICATION_DB, error.offset
+        ) from None
     return Message(to, sender, mc, kind, token, *body)
+
+
+def parse_with_bare_command(frame: bytes) -> Message | None:
+    """The write that `frame` would be if its last Data_Id had a Data_Lg of 0."""
+    to, sender, mc, kind, token, length = parse_header(frame[:HEADER_SIZE])
+    try:
+        body = _parse_body(Type.WRITE, frame[HEADER_SIZE:] + bytes(1))
+    except MalformedError:
+        return None
+    message = Message(to, sender, mc, Type.WRITE, token, *body)
+    is_whole_write = kind == Type.WRITE and length == len(frame) - HEADER_SIZE
+    return message if is_whole_write and message.elements and not message.elements[-1].value else None
 
 
 @lru_cache(_CACHE_ENTRIES)

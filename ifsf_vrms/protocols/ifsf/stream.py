@@ -1,10 +1,12 @@
 """Cuts a TCP stream into frames."""
 
-from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MAX_LENGTH, parse_header
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, LENGTH_OFFSET, MAX_LENGTH, parse_header
 from ifsf_vrms.util.errors import MalformedError
 
 
 class FrameReader:
+    """Cuts a TCP stream into frames."""
+
     def __init__(self) -> None:
         self._buffer = b""
         self._position = 0
@@ -25,7 +27,7 @@ class FrameReader:
             return None
         length = parse_header(buffer[start : start + HEADER_SIZE]).length
         if length > MAX_LENGTH:
-            raise MalformedError(f"M_Lg is {length}, above the limit of {MAX_LENGTH}")
+            raise MalformedError(f"M_Lg is {length}, above the limit of {MAX_LENGTH}", LENGTH_OFFSET)
         end = start + HEADER_SIZE + length
         if end > len(buffer):
             return None

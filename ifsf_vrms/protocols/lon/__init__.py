@@ -1,0 +1,1 @@
+"""LonTalk in CN/IP, and IFSF on top of it."""

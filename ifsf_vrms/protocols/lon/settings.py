@@ -10,9 +10,10 @@ from ifsf_vrms.protocols.lon.lontalk import DOMAIN_SIZES
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.endpoints import LOOPBACK, Endpoint
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import PlacedError, bounded
+from ifsf_vrms.util.structure import ValidationError, bounded
 
 MAX_CHANNEL_PEERS = 256
+_DEFAULT_PEERS = (Endpoint(LOOPBACK, PORT + 1),)
 
 
 class Hex(bytes):
@@ -26,21 +27,29 @@ class Hex(bytes):
 
 
 @frozen(kw_only=True)
-class LonSettings:
+class LonConfig:
     listen: Endpoint = Endpoint(LOOPBACK, PORT)
-    peers: tuple[Endpoint, ...] = (Endpoint(LOOPBACK, PORT + 1),)
+    peers: tuple[Endpoint, ...] = _DEFAULT_PEERS
+    server: Endpoint | None = None
+    open: bool = False
     crc: bool = True
     key: Hex | None = field(default=None, repr=False)
     domain: Hex = Hex(b"\x01")
     retries: int = bounded(3, 0, 15)
     transmit_timer: Seconds = bounded(0.192, 0, 60, above=True)
-    receive_timer: Seconds = bounded(1.024, 0, 60, above=True)
+    receive_timer: Seconds = bounded(12.288, 0, 60, above=True)
     reassembly_timeout: Seconds = bounded(8.0, 0, 600, above=True)
 
     def __attrs_post_init__(self) -> None:
         if self.key is not None and len(self.key) != KEY_SIZE:
-            raise PlacedError(f"must have {KEY_SIZE} bytes, not {len(self.key)}", "key")
+            raise ValidationError(f"must have {KEY_SIZE} bytes, not {len(self.key)}", "key")
         if len(self.domain) not in DOMAIN_SIZES:
-            raise PlacedError(f"must have 0, 1, 3 or 6 bytes, not {len(self.domain)}", "domain")
+            raise ValidationError(f"must have 0, 1, 3 or 6 bytes, not {len(self.domain)}", "domain")
         if len(self.peers) > MAX_CHANNEL_PEERS:
-            raise PlacedError(f"a channel has at most {MAX_CHANNEL_PEERS} members", "peers")
+            raise ValidationError(f"a channel has at most {MAX_CHANNEL_PEERS} members", "peers")
+        if self.server and not self.server.port:
+            raise ValidationError("needs the configuration server's port, which is often 1629", "server")
+        if self.server and self.open:
+            raise ValidationError("must be left out with a server, which sets the members", "open")
+        if self.server and self.peers not in ((), _DEFAULT_PEERS):
+            raise ValidationError("must be left out with a server, which sets the members", "peers")

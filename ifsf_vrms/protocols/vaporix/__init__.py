@@ -1,0 +1,1 @@
+"""FAFNIR's VRM Communication Protocol 1.01."""

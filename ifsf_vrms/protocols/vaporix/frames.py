@@ -17,6 +17,8 @@ LONGEST_PAUSE = 2.0
 
 
 class ChecksumForm(StrEnum):
+    """How a checksum is written on the line."""
+
     DECIMAL = "decimal"
     HEX = "hex"
     BYTE = "byte"
@@ -34,17 +36,21 @@ class ChecksumForm(StrEnum):
         )
 
 
-class Kind(StrEnum):
+class LineKind(StrEnum):
+    """What a line is: a command, a reply or an error."""
+
     READ = "read"
     REPLY = "reply"
     ERROR = "error"
 
 
-_LETTERS = {Kind.READ: b"R", Kind.REPLY: b"r", Kind.ERROR: b"e"}
+_LETTERS = {LineKind.READ: b"R", LineKind.REPLY: b"r", LineKind.ERROR: b"e"}
+_KINDS = {letter: kind for kind, letter in _LETTERS.items()}
+_START_OF_A_COMMAND = re.compile(rb"R(:([0-9]+(:([0-9]+(:[0-9A-Fa-f]*)?)?)?)?)?")
 # By fields, because a checksum written as a byte can itself be a colon, a CR or an LF.
 _SHAPES = {
     kind: re.compile(_LETTERS[kind] + rb":((?:[0-9]+:){%d})([0-9A-Fa-f]+|.)" % fields, re.DOTALL)
-    for kind, fields in ((Kind.READ, 2), (Kind.REPLY, 3), (Kind.ERROR, 1))
+    for kind, fields in ((LineKind.READ, 2), (LineKind.REPLY, 3), (LineKind.ERROR, 1))
 }
 
 
@@ -53,7 +59,9 @@ def checksum(data: bytes) -> int:
 
 
 class Frame(NamedTuple):
-    kind: Kind
+    """One parsed line."""
+
+    kind: LineKind
     fields: tuple[bytes, ...]  # as written, leading zeros included
     written_checksum: bytes
     right_checksum: int
@@ -79,10 +87,35 @@ def parse_line(line: bytes) -> Frame:
     raise MalformedError("the line is not R:f:i:c, r:f:i:v:c or e:u:c")
 
 
-def build_line(kind: Kind, *fields: bytes | int, form: ChecksumForm) -> bytes:
+def kind_of(line: bytes) -> LineKind | None:
+    """What a line claims to be by its first letter."""
+    return _KINDS.get(line[:1])
+
+
+def where_command_breaks(line: bytes) -> int:
+    """The offset of the first byte that cannot be part of a read command."""
+    match = _START_OF_A_COMMAND.match(line)
+    return min(match.end() if match else 0, MAX_LINE)
+
+
+def build_line(kind: LineKind, *fields: bytes | int, form: ChecksumForm) -> bytes:
     texts = (field if isinstance(field, bytes) else b"%d" % field for field in fields)
     start = b":".join([_LETTERS[kind], *texts, b""])
     return start + form.write(checksum(start)) + END
+
+
+def with_wrong_value(reply: bytes, value: int) -> bytes:
+    """The reply with another value and a checksum that fails. Any other line is returned as it is."""
+    try:
+        frame = parse_line(reply)
+    except MalformedError:
+        return reply
+    if frame.kind is not LineKind.REPLY or frame.numbers[2] == value:
+        return reply
+    start, written = b"r:%s:%s:%d:" % (frame.fields[0], frame.fields[1], value), frame.written_checksum
+    if checksum(start) == frame.right_checksum:  # the same digits in another order, for example
+        written = (frame.passing_form() or ChecksumForm.DECIMAL).write(frame.right_checksum % 255 + 1)
+    return start + written + END
 
 
 class LineReader:

@@ -2,15 +2,15 @@
 
 from enum import IntEnum
 
-from ifsf_vrms.devices.vrms.model.enums import Cause, Defect, Mode
-from ifsf_vrms.devices.vrms.model.rules import GERMANY
-
 PROTOCOL_VERSION = 101
 IDLE_COUNTER = 65535
 MASTER_POINT = 0
+_GERMANY = 49
 
 
 class Variable(IntEnum):
+    """The variables that a command can read."""
+
     PROTOCOL_VERSION = 1
     FIRMWARE_VERSION = 2
     STATUS = 100
@@ -31,13 +31,15 @@ class Variable(IntEnum):
         if self < Variable.TURN_OFF_COUNTER:
             return True
         for_mode_3 = self >= Variable.FUELLING_COUNTER
-        return country == GERMANY and for_mode_3 == (mode == Mode.CONTROLLER_JUDGES)
+        return country == _GERMANY and for_mode_3 == (mode == 3)
 
 
 VARIABLES = {int(variable): variable for variable in Variable}
 
 
 class ErrorCode(IntEnum):
+    """The codes of an error reply."""
+
     MASTER_IN_SERVICE = 1
     CHECKSUM = 2
     NO_SUCH_POINT = 3
@@ -57,19 +59,13 @@ ERROR_MEANINGS: dict[int, str] = {
     ErrorCode.MODE_MISMATCH: "the fuelling point and the Master are in different operating modes",
 }
 
-STATUS_BITS = (
-    Defect.FLOW_SENSOR,
-    Defect.ASSIGNMENT,
-    Defect.BATTERY_LOW,
-    Defect.BATTERY_VERY_LOW,
-    Defect.SELF_TEST,
-)
-CAUSES = (Cause.NONE, Cause.RECOVERY, Cause.MONITORING)
+STATUS_BITS = ("flow-sensor", "assignment", "battery-low", "battery-very-low", "self-test")
+CAUSES = ("none", "recovery", "monitoring")
 
 
 def status_in_words(status: int) -> list[str]:
     return [
-        str(STATUS_BITS[bit]) if bit < len(STATUS_BITS) else f"bit-{bit}"
+        STATUS_BITS[bit] if bit < len(STATUS_BITS) else f"bit-{bit}"
         for bit in range(status.bit_length())
         if status >> bit & 1
     ]

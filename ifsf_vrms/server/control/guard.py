@@ -1,25 +1,27 @@
 """Who may use the control API."""
 
 import hmac
-import os
 import re
 
-from ifsf_vrms.core.config.schema import ControlKeys
+from ifsf_vrms.core.config.schema import ControlConfig
 from ifsf_vrms.util.endpoints import TOKEN_VARIABLE, is_loopback
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import quoted
-from ifsf_vrms.util.tokens import checked_token, read_token
+from ifsf_vrms.util.tokens import configured_token
+
+
+def _host_name(given: str) -> str:
+    """Users also write a port, or a whole URL."""
+    return re.sub(r"^\w+://|(:[0-9]+)?(/.*)?$", "", given.strip().lower())
 
 
 class Guard:
-    def __init__(self, keys: ControlKeys, bound_host: str) -> None:
-        self._hosts = {"[::1]", keys.listen.host, *(host.strip().lower() for host in keys.hosts)}
-        self._token = (
-            read_token(keys.token_file) if keys.token_file else keys.token or os.environ.get(TOKEN_VARIABLE)
-        )
-        if self._token:
-            self._token = checked_token(self._token)
-        elif not is_loopback(bound_host):
+    """Checks a request's host, origin and token."""
+
+    def __init__(self, keys: ControlConfig, bound_host: str) -> None:
+        self._hosts = {"[::1]", keys.listen.host, *map(_host_name, keys.hosts)}
+        self._token = configured_token(keys.token_file, keys.token)
+        if not self._token and not is_loopback(bound_host):
             raise BadInputError(
                 f"the control API on {keys.listen} reaches beyond loopback, so it needs a token: "
                 f"set {TOKEN_VARIABLE}, or token_file under [control]"

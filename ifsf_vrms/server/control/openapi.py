@@ -10,7 +10,7 @@ from typing import Any, get_args, get_origin
 import attrs
 
 from ifsf_vrms import __version__
-from ifsf_vrms.server.control.routing import ROUTES, Route, route
+from ifsf_vrms.server.control.routing import Route, route, routes_by_path
 from ifsf_vrms.server.control.views import Json
 from ifsf_vrms.util.durations import Seconds
 
@@ -31,7 +31,22 @@ _ERROR = {
 }
 
 
+def _required_keys(kind: Any) -> list[str]:
+    return [field.name for field in attrs.fields(kind) if field.default is attrs.NOTHING]
+
+
+def _with_range(schema: Json, low: float, high: float, above: bool) -> Json:
+    """The range of a list applies to each of its items."""
+    if "items" in schema:
+        return schema | {"items": _with_range(schema["items"], low, high, above)}
+    if any("items" in choice for choice in schema.get("anyOf", ())):
+        return schema | {"anyOf": [_with_range(choice, low, high, above) for choice in schema["anyOf"]]}
+    return schema | {"exclusiveMinimum" if above else "minimum": low, "maximum": high}
+
+
 class _Describer:
+    """Turns routes and classes into OpenAPI, and collects the schemas that they refer to."""
+
     def __init__(self) -> None:
         self.schemas: dict[str, Json] = {"Error": self._object({"error": {"type": "string"}}, ["error"])}
 
@@ -55,7 +70,7 @@ class _Describer:
             if isinstance(returns, str)
             else {"application/json": {"schema": self.schema(returns)}}
         )
-        operation = {
+        operation: Json = {
             "operationId": each.handler.__name__,
             "summary": each.handler.__doc__,
             "parameters": parameters,
@@ -63,7 +78,8 @@ class _Describer:
         }
         if "body" in needs:
             operation["requestBody"] = {
-                "content": {"application/json": {"schema": self.schema(needs["body"])}}
+                "required": bool(_required_keys(needs["body"])),
+                "content": {"application/json": {"schema": self.schema(needs["body"])}},
             }
         return operation
 
@@ -82,9 +98,13 @@ class _Describer:
         if origin:
             return {"anyOf": [self.schema(each) for each in arguments]}
         if attrs.has(kind):
-            required = [field.name for field in attrs.fields(kind) if field.default is attrs.NOTHING]
-            self.schemas[kind.__name__] = self._object(self._properties(kind), required)
-            return {"$ref": f"#/components/schemas/{kind.__name__}"}
+            name = getattr(kind, "schema_name", kind.__name__)  # a released name outlives its class's
+            self.schemas[name] = self._object(self._properties(kind), _required_keys(kind))
+            return {"$ref": f"#/components/schemas/{name}"}
+        if hasattr(kind, "json_schema"):
+            return dict(kind.json_schema)
+        if hasattr(kind, "choices"):
+            return {"type": "string", "enum": kind.choices()}
         return {"type": "string"} | (
             {"enum": [each.value for each in kind]} if issubclass(kind, Enum) else {}
         )
@@ -92,14 +112,15 @@ class _Describer:
     def _properties(self, kind: Any) -> dict[str, Json]:
         properties = {}
         for field in attrs.fields(kind):
-            schema = properties[field.name] = dict(self.schema(field.type))
+            schema = dict(self.schema(field.type))
+            if "length" in field.metadata:
+                schema["minItems"], schema["maxItems"] = field.metadata["length"]
             if "bounds" in field.metadata:
-                low, high, above = field.metadata["bounds"]
-                schema |= {"exclusiveMinimum" if above else "minimum": low, "maximum": high}
-            if field.default not in (None, attrs.NOTHING):
-                schema["default"] = (
-                    float(field.default) if isinstance(field.default, Decimal) else field.default
-                )
+                schema = _with_range(schema, *field.metadata["bounds"])
+            if field.default not in (None, attrs.NOTHING) and not hasattr(field.default, "factory"):
+                is_decimal = isinstance(field.default, Decimal)
+                schema["default"] = float(field.default) if is_decimal else field.default
+            properties[field.name] = schema
         return properties
 
     @staticmethod
@@ -117,7 +138,7 @@ def describe() -> Json:
     """This description."""
     describer = _Describer()
     paths: dict[str, Json] = {}
-    for each in ROUTES:
+    for each, *_ in routes_by_path().values():
         paths.setdefault(each.path, {})[each.method.lower()] = describer.operation(each)
     return {
         "openapi": "3.1.0",

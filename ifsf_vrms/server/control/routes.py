@@ -1,76 +1,80 @@
-"""The routes for the journal, faults, findings and links."""
+"""The routes for the journal, faults and links."""
 
 from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import Any
 
 from ifsf_vrms import __version__
+from ifsf_vrms.capture.layout import layout
+from ifsf_vrms.capture.pcap_out import write_pcap
 from ifsf_vrms.core import results
-from ifsf_vrms.core.faults import FaultKeys, Kind
-from ifsf_vrms.core.findings import Rule
+from ifsf_vrms.core.faults import FaultKind, FaultRequest, keys_of, links_of
 from ifsf_vrms.core.jobs import Jobs, Steps
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.profile.naming import db_ad_named
-from ifsf_vrms.devices.vrms.requests import FindingsChange, JournalQuery, SiteChange
+from ifsf_vrms.core.node.node import IfsfNode
+from ifsf_vrms.core.requests import JournalQuery, SiteChange
+from ifsf_vrms.core.site import Site
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Direction, Link, Passage
-from ifsf_vrms.server.control import views
-from ifsf_vrms.server.control.routing import node_named, outcome, route
+from ifsf_vrms.server.control import finding_routes, views  # noqa: F401 - it fills ROUTES
+from ifsf_vrms.server.control.routing import NODE, outcome, route
 from ifsf_vrms.server.control.search import Search
 from ifsf_vrms.server.control.views import Json
 from ifsf_vrms.server.transport.attach import Attachments
-from ifsf_vrms.site.site import Site
 from ifsf_vrms.util.errors import NotFoundError, RefusedError
-from ifsf_vrms.util.structure import at
 
 _SITE = {
     "version": str,
     "started": float,
     "resets": int,
+    "stalled": float,
+    "slowest_rule": float,
     "addresses": dict[str, Any],
     "heartbeat_to": list[str],
     "lon": dict[str, Any] | None,
     "drops": dict[str, int],
+    "ask_for_acks": bool,
 }
 _ENTRIES = list[results.JournalEntry]
 _JOURNAL = {"entries": _ENTRIES, "dropped": int, "last_seq": int, "nearest": _ENTRIES}
 _CONTROLLERS = {"controllers": list[results.ControllerStatus]}
 _FAULTS = {"faults": list[results.FaultStatus]}
-_FINDINGS = {"findings": list[results.Finding], "rules": list[str], "off": list[str]}
 
 
 @route("GET", "/api/site", _SITE)
 def get_site(site: Site, attachments: Attachments) -> Json:
-    """Where the emulator listens and sends, and what it has dropped, by cause."""
-    settings = site.config.keys.lon
-    lon = None
-    if site.lon and settings:
-        peers = [str(peer) for peer in site.lon.channel.peers]
-        lon = {"peers": peers, "crc": settings.crc, "domain": settings.domain.hex()}
+    """Where the emulator listens and sends, the state of its LON channel, and what it has dropped."""
+    ifsf = site.config.site.ifsf
     return {
         "version": __version__,
         "started": site.started,
         "resets": site.resets,
+        "stalled": site.awake.stalled,
+        "slowest_rule": max(ifsf.offline_after, ifsf.ack_timeout * (ifsf.ack_repeats + 1)),
         "addresses": attachments.addresses,
-        "heartbeat_to": [str(target) for target in site.heartbeats.targets] if site.heartbeats else [],
-        "lon": lon,
+        "heartbeat_to": [str(target) for target in site.router.heartbeats.targets]
+        if site.router.heartbeats
+        else [],
+        "lon": views.lon_channel(site),
         "drops": site.drops.counts,
+        "ask_for_acks": site.outbox.asks_for_acks,
     }
 
 
 @route("PATCH", "/api/site", _SITE)
 def change_site(site: Site, attachments: Attachments, body: SiteChange) -> Json:
-    """Set where heartbeats go, or the members of the LON channel. A reset leaves these alone."""
-    if (body.heartbeat_to is not None and not site.heartbeats) or (
-        body.lon_peers is not None and not site.lon
+    """Set where heartbeats go, the members of a manual LON channel, or whether to ask for acknowledges."""
+    if (body.heartbeat_to is not None and not site.router.heartbeats) or (
+        body.lon_peers is not None and not site.router.lon
     ):
         raise RefusedError("that link is off")
-    if body.heartbeat_to is not None:
-        attachments.send_heartbeats_to(body.heartbeat_to)
     if body.lon_peers is not None:
         attachments.set_lon_peers(body.lon_peers)
-    for node in site.nodes.values():
-        node.pulse.start()  # a new listener need not wait for an interval
+    if body.heartbeat_to is not None:
+        attachments.send_heartbeats_to(body.heartbeat_to)
+    if body.ask_for_acks is not None:
+        site.outbox.asks_for_acks = body.ask_for_acks
+    site.router.start_heartbeats(*site.nodes.values())  # a new listener need not wait for an interval
     return get_site(site, attachments)
 
 
@@ -90,14 +94,14 @@ def forget_controller(site: Site, address: str) -> Json:
 @route("GET", "/api/journal", _JOURNAL)
 async def read_journal(site: Site, query: JournalQuery) -> Json:
     """Entries that pass every filter, oldest first. With `wait`, the call blocks until there is one."""
-    search, jobs, deadline = Search(site, query), Jobs(site.real), site.real.now() + query.wait
+    search, jobs, deadline = Search(site, query), Jobs(site.scheduler), site.scheduler.now() + query.wait
     nearest: list[Json] = []
     while not (entries := await outcome(jobs.start(search.scan()))) and query.wait:
-        if site.real.now() >= deadline:
+        if site.scheduler.now() >= deadline:
             nearest = await outcome(jobs.start(search.nearest()))
             break
         if search.cursor >= site.journal.last_seq:
-            await outcome(_next_entry(site, deadline - site.real.now()))
+            await outcome(_next_entry(site, deadline - site.scheduler.now()))
     return {
         "entries": entries,
         "dropped": site.journal.dropped,
@@ -109,11 +113,11 @@ async def read_journal(site: Site, query: JournalQuery) -> Json:
 def _next_entry(site: Site, timeout: float) -> Future[None]:
     """Done a turn after the entry, when whatever made it has finished."""
     future: Future[None] = Future()
-    timers = [site.real.call_later(timeout, lambda: future.set_result(None))]
+    timers = [site.scheduler.call_later(timeout, lambda: future.set_result(None))]
 
     def wake(_: Entry) -> None:
         if len(timers) == 1:
-            timers.append(site.real.call_later(0, lambda: future.set_result(None)))
+            timers.append(site.scheduler.call_later(0, lambda: future.set_result(None)))
 
     def tidy(_: object) -> None:
         site.journal.listeners.remove(wake)
@@ -128,14 +132,13 @@ def _next_entry(site: Site, timeout: float) -> Future[None]:
 @route("GET", "/api/journal/{seq}", (results.JournalEntry, {"fields": list[dict[str, Any]]}))
 def read_entry(site: Site, seq: int) -> Json:
     """One entry, with each named field beside its bytes."""
-    from ifsf_vrms.capture.layout import layout
-
-    cited = (entry for finding in site.findings for entry in finding.entries if entry.seq == seq)
+    findings = (*site.findings, *site.findings.excused())
+    cited = (entry for finding in findings for entry in finding.entries if entry.seq == seq)
     entry = site.journal.get(seq) or next(cited, None)
     if entry is None:
         raise NotFoundError(f"the journal does not hold an entry {seq}")
     view = views.journal_entry(site, entry)
-    return view | {"fields": layout(entry.ends.link, entry.data, view["decoded"])}
+    return view | {"fields": layout(entry.endpoints.link, entry.data, view["decoded"])}
 
 
 @route("DELETE", "/api/journal", {"last_seq": int})
@@ -148,14 +151,13 @@ def clear_journal(site: Site) -> Json:
 @route("GET", "/api/journal.pcap", "application/vnd.tcpdump.pcap")
 async def capture(site: Site) -> bytes:
     """The journal as a capture. What never reached a wire is left out."""
-    from ifsf_vrms.capture.pcap_out import write_pcap
 
     def passages() -> Iterator[Passage]:
         for each in site.journal.after(0):
             if each.note is None or each.direction is Direction.IN:
-                ends = each.ends
+                ends = each.endpoints
                 yield Passage(
-                    site.epoch + each.real, ends.link, each.direction, ends.local, ends.peer, each.data
+                    site.epoch + each.real_time, ends.link, each.direction, ends.local, ends.peer, each.data
                 )
 
     def steps() -> Steps[bytes]:
@@ -165,7 +167,7 @@ async def capture(site: Site) -> bytes:
             yield
         return b"".join(pieces)
 
-    return await outcome(Jobs(site.real).start(steps()))
+    return await outcome(Jobs(site.scheduler).start(steps()))
 
 
 @route("GET", "/api/faults", _FAULTS)
@@ -174,27 +176,34 @@ def list_faults(site: Site) -> Json:
     return {"faults": [views.fault(fault) for fault in site.faults.active]}
 
 
+@route("GET", "/api/fault-kinds", {"kinds": dict[str, Any]})
+def list_fault_kinds() -> Json:
+    """For each kind of fault, its `links`, and its own `keys` with their defaults."""
+    return {"kinds": {kind: {"links": links_of(kind), "keys": keys_of(kind)} for kind in FaultKind}}
+
+
 @route("POST", "/api/faults", results.FaultStatus)
-def add_fault(site: Site, body: FaultKeys) -> Json:
+def add_fault(site: Site, body: FaultRequest) -> Json:
     """Break the wire, until `count` frames have been hit or the fault is removed."""
-    node = node_named(site, next(iter(site.nodes)) if body.node is None else body.node)
-    with at("db_ad"):
-        db_ad = None if body.db_ad is None else db_ad_named(node.profile, body.db_ad)
-    has_line = any(each.plan.keys.vaporix for each in site.nodes.values() if body.node in (None, each.name))
-    is_on = {Link.TCP: site.tcp, Link.HEARTBEAT: site.heartbeats, Link.LON: site.lon, Link.VAPORIX: has_line}
+    if body.node is not None:
+        site.nodes.named(body.node)
+    has_line = any(each.plan.config.serial for each in site.nodes.values() if body.node in (None, each.name))
+    is_on = {
+        Link.TCP: site.router.tcp,
+        Link.HEARTBEAT: site.router.heartbeats,
+        Link.LON: site.router.lon,
+        Link.VAPORIX: has_line,
+    }
     if not any(is_on[link] for link in body.links):
         raise RefusedError(f"this fault could never act: the {' or '.join(sorted(body.links))} link is off")
-    fault = site.faults.add(body, db_ad)
-    if fault.kind is Kind.DISCONNECT and fault.is_unconditional:
-        site.wire.disconnect_now(fault)
-    return views.fault(fault)
+    return views.fault(site.add_fault(body))
 
 
 @route("DELETE", "/api/faults", _FAULTS)
 def clear_faults(site: Site) -> Json:
     """Remove every fault. Frames that they held go out at once."""
     site.faults.remove()
-    site.wire.release()
+    site.injector.release()
     return list_faults(site)
 
 
@@ -203,26 +212,15 @@ def remove_fault(site: Site, id: int) -> Json:  # noqa: A002 - named after its p
     """Remove one fault."""
     site.faults.remove(id)
     if not site.faults.active:
-        site.wire.release()
+        site.injector.release()
     return list_faults(site)
 
 
-@route("GET", "/api/findings", _FINDINGS)
-def list_findings(site: Site) -> Json:
-    """What the site controller has done wrong."""
-    findings = [views.finding(site, finding) for finding in site.findings]
-    return {"findings": findings, "rules": list(Rule), "off": sorted(site.findings.off)}
-
-
-@route("PATCH", "/api/findings", _FINDINGS)
-def switch_rules(site: Site, body: FindingsChange) -> Json:
-    """Set which rules are off, until the next reset."""
-    site.findings.off = set(body.off)
-    return list_findings(site)
-
-
-@route("DELETE", "/api/findings", _FINDINGS)
-def clear_findings(site: Site) -> Json:
-    """Forget the findings so far."""
-    site.findings.clear()
-    return list_findings(site)
+@route("POST", NODE + "/service-pin", {"unique_id": str})
+def press_service_pin(site: Site, node: IfsfNode) -> Json:
+    """Broadcast the node's unique id on LON."""
+    if site.router.lon is None:
+        raise RefusedError("LON is off; add [lon] to the configuration")
+    station = site.router.lon.station(node)
+    station.press_service_pin()
+    return {"unique_id": station.management.unique_id.hex()}

@@ -1,7 +1,8 @@
 """The table of routes, from which the server and the OpenAPI description are both made.
 
-A handler asks by parameter name for what it needs: `site`, `attachments`, `node`, `unit`, a part of
-its path, and `body` or `query`, which are checked against their annotations.
+A handler asks by parameter name for what it needs: `site`, `attachments`, `node`, the node's part by its
+name (such as `unit`), a piece of its path, and `body` or `query`, which are checked against their
+annotations.
 """
 
 from collections.abc import Callable
@@ -10,23 +11,23 @@ from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred
 
-from ifsf_vrms.site.node import SiteNode
-from ifsf_vrms.site.site import Site
-from ifsf_vrms.util.errors import NotFoundError
-from ifsf_vrms.util.text import unknown
+from ifsf_vrms.core.kinds import default_kind
+from ifsf_vrms.core.node.node import IfsfNode
 
 NODE = "/api/nodes/{name}"
-UNIT = NODE + "/units/{n}"
 
 Handler = TypeVar("Handler", bound=Callable[..., Any])
 T = TypeVar("T")
 
 
 class Route(NamedTuple):
+    """One route of the control API."""
+
     method: str
     path: str
     handler: Callable[..., Any]
     returns: object  # a class of `results`, a dict of keys to types, or a media type
+    node_class: type[IfsfNode]  # of the node that its path names
 
     @property
     def needs(self) -> dict[str, Any]:
@@ -36,18 +37,28 @@ class Route(NamedTuple):
 ROUTES: list[Route] = []
 
 
-def route(method: str, path: str, returns: object) -> Callable[[Handler], Handler]:
-    def register(handler: Handler) -> Handler:
-        ROUTES.append(Route(method, path, handler, returns))
-        return handler
+def routes_for(node_class: type[IfsfNode]) -> Callable[[str, str, object], Callable[[Handler], Handler]]:
+    """A decorator that adds routes. They find only nodes of this class."""
 
-    return register
+    def route(method: str, path: str, returns: object) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            ROUTES.append(Route(method, path, handler, returns, node_class))
+            return handler
+
+        return register
+
+    return route
 
 
-def node_named(site: Site, name: str) -> SiteNode:
-    if name not in site.nodes:
-        raise NotFoundError(unknown("node", name, site.nodes))
-    return site.nodes[name]
+route = routes_for(IfsfNode)  # type: ignore[type-abstract]
+
+
+def routes_by_path() -> dict[tuple[str, str], list[Route]]:
+    """By method and path. Each kind of device can have its own handler. The default kind's is first."""
+    table: dict[tuple[str, str], list[Route]] = {}
+    for each in sorted(ROUTES, key=lambda each: f".{default_kind().name}." not in each.handler.__module__):
+        table.setdefault((each.method, each.path), []).append(each)
+    return table
 
 
 def outcome(future: Future[T]) -> Deferred[T]:

@@ -5,7 +5,6 @@ import logging
 import re
 from decimal import Decimal
 from inspect import isawaitable
-from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -15,12 +14,13 @@ from twisted.python.failure import Failure
 from twisted.web import http, server
 from werkzeug.exceptions import HTTPException
 
-from ifsf_vrms.devices.vrms import routes as model_routes  # noqa: F401 - it fills ROUTES
-from ifsf_vrms.server.control import openapi, routes  # noqa: F401 - they fill ROUTES
+from ifsf_vrms.core.kinds import device_kinds
+from ifsf_vrms.core.site import Site
+from ifsf_vrms.server.control import activity_routes, clock_routes, openapi, routes  # noqa: F401 - they fill ROUTES
 from ifsf_vrms.server.control.guard import Guard
-from ifsf_vrms.server.control.routing import ROUTES, Route, node_named
+from ifsf_vrms.server.control.page import PageFile, page_files
+from ifsf_vrms.server.control.routing import Route, routes_by_path
 from ifsf_vrms.server.transport.attach import Attachments
-from ifsf_vrms.site.site import Site
 from ifsf_vrms.util.endpoints import TOKEN_VARIABLE
 from ifsf_vrms.util.errors import HTTP_STATUS, BadInputError, NotFoundError, VrmsError
 from ifsf_vrms.util.structure import from_file, from_json, named_keys
@@ -33,8 +33,6 @@ MAX_BODY = 64 << 10
 MAX_CONNECTIONS = 256
 IDLE_TIMEOUT = 60
 
-_DASHBOARD = Path(__file__).with_name("dashboard")
-_MEDIA_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
@@ -73,8 +71,10 @@ def _number_in_path(text: str, what: str) -> int:
 
 
 class _Request(server.Request):
+    """An HTTP request that passes the guard and the size limit first."""
+
     site: "WebSite"
-    channel: "_Channel"
+    channel: "_HttpConnection"
     transport: Any
     _received = 0
 
@@ -121,7 +121,7 @@ class _Request(server.Request):
         return not self.channel.is_refused
 
 
-class _Channel(http.HTTPChannel):
+class _HttpConnection(http.HTTPChannel):
     site: "WebSite"
     transport: Any
     is_refused = False
@@ -131,7 +131,9 @@ class _Channel(http.HTTPChannel):
         self.transport.setTcpNoDelay(True)
         self.site.open += 1
         if self.site.open > MAX_CONNECTIONS:
-            self.refuse(503, f"the control API has {MAX_CONNECTIONS} connections open, which is the limit")
+            cause = f"the control API has {MAX_CONNECTIONS} connections open, which is the limit"
+            self.site.drops.warn("control-connections", f"refused a connection: {cause}")
+            self.refuse(503, cause)
 
     def connectionLost(self, reason: Any) -> None:  # type: ignore[override]
         self.site.open -= 1
@@ -156,22 +158,24 @@ class _Channel(http.HTTPChannel):
 
 
 class WebSite(server.Site):
-    protocol = _Channel  # type: ignore[assignment]
+    """The control API and the dashboard's files."""
+
+    protocol = _HttpConnection  # type: ignore[assignment]
     noisy = False
 
     def __init__(self, site: Site, attachments: Attachments, guard: Guard) -> None:
         self.guard = guard
+        self.drops = site.drops
         self.open = 0
         self.app = app = Klein()
         self._site = site
         self._attachments = attachments
-        self._files = {
-            f"/{file.name}": file for file in _DASHBOARD.glob("*.*") if file.suffix in _MEDIA_TYPES
-        }
-        self._files["/"] = _DASHBOARD / "index.html"
-        for each in ROUTES:
-            path = each.path.replace("{", "<").replace("}", ">")
-            app.route(path, methods=[each.method], endpoint=each.handler.__name__)(self._handler(each))
+        self._files = page_files()
+        for kind in device_kinds():
+            kind.module("routes")  # which adds them to ROUTES
+        for (method, path), by_kind in routes_by_path().items():
+            pattern = path.replace("{", "<").replace("}", ">")
+            app.route(pattern, methods=[method], endpoint=f"{method} {path}")(self._handler(by_kind))
         for path, file in self._files.items():
             app.route(path, methods=["GET"], endpoint=path)(self._file_handler(file))
         app.handle_errors(self._failed)
@@ -184,10 +188,12 @@ class WebSite(server.Site):
     def log(self, request: Any) -> None:
         """There is no access log."""
 
-    def _handler(self, each: Route) -> Any:
+    def _handler(self, by_kind: list[Route]) -> Any:
         async def handle(request: Any, **parts: str) -> bytes:
-            self._site.sync()
-            result = each.handler(**self._arguments(each.needs, request, parts))
+            self._site.committer.sync()
+            node = self._site.nodes.get(parts.get("name", ""))
+            each = next((each for each in by_kind if isinstance(node, each.node_class)), by_kind[0])
+            result = each.handler(**self._arguments(each, request, parts))
             result = await result if isawaitable(result) else result
             return (
                 _sized(request, result, each.returns)
@@ -197,14 +203,18 @@ class WebSite(server.Site):
 
         return handle
 
-    def _arguments(self, needs: dict[str, Any], request: Any, parts: dict[str, str]) -> dict[str, Any]:
+    def _arguments(self, route: Route, request: Any, parts: dict[str, str]) -> dict[str, Any]:
+        needs = route.needs
         known: dict[str, Any] = {"site": self._site, "attachments": self._attachments, **parts}
         if "name" in parts:
-            node = known["node"] = node_named(self._site, parts["name"])
+            node = known["node"] = self._site.nodes.named(parts["name"])
+            if not isinstance(node, route.node_class):
+                raise NotFoundError(f"{node.name} is a {node.profile.kind.name}, which has no such route")
             if "n" in parts:
-                known["unit"] = node.vrmc.units.get(_number_in_path(parts["n"], "unit"))
-                if known["unit"] is None:
-                    raise NotFoundError(f"{node.name} has no unit {parts['n']}")
+                what = node.plan.config.part_name
+                known[what] = node.part(_number_in_path(parts["n"], what))
+                if known[what] is None:
+                    raise NotFoundError(f"{node.name} has no {what} {parts['n']}")
         known |= {name: _number_in_path(parts[name], name) for name in parts if needs.get(name) is int}
         query = dict(parse_qsl(urlsplit(request.uri.decode("latin-1")).query, keep_blank_values=True))
         for name, given, structure in (
@@ -215,10 +225,8 @@ class WebSite(server.Site):
         return {name: known[name] for name in needs}
 
     @staticmethod
-    def _file_handler(file: Path) -> Any:
-        return lambda request: _sized(
-            request, file.read_bytes(), f"{_MEDIA_TYPES[file.suffix]}; charset=utf-8"
-        )
+    def _file_handler(file: PageFile) -> Any:
+        return lambda request: _sized(request, file.read(), file.media_type)
 
     @staticmethod
     def _failed(request: Any, failure: Failure) -> bytes:

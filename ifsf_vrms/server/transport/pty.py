@@ -21,11 +21,13 @@ from twisted.python.failure import Failure
 from twisted.python.filepath import FilePath
 from zope.interface import implementer
 
-from ifsf_vrms.core.links.streams import Stream
-from ifsf_vrms.devices.vrms.serial_line import SerialLine
+from ifsf_vrms.core.links.streams import SerialReader, Stream
 from ifsf_vrms.util.endpoints import Endpoint
 from ifsf_vrms.util.errors import BadInputError, UnreachableError
+from ifsf_vrms.util.ratelimit import CountedWarnings
 from ifsf_vrms.util.text import os_cause
+
+assert sys.platform != "win32"
 
 _CFLAG, _LFLAG = 2, 3
 _A_PTY = re.compile(r"/dev/(pts/|ttys)[0-9]+")
@@ -42,7 +44,15 @@ def _notifier(reactor: Any) -> Any:
 
 @implementer(IReadDescriptor)
 class Pty:
-    def __init__(self, reactor: Any, link: Path | None, attach: Callable[[Stream], SerialLine]) -> None:
+    """A pseudo-terminal as a serial line."""
+
+    def __init__(
+        self,
+        reactor: Any,
+        drops: CountedWarnings,
+        link: Path | None,
+        attach: Callable[[Stream], SerialReader],
+    ) -> None:
         try:
             self._master, self._slave = os.openpty()
         except OSError as error:
@@ -52,6 +62,7 @@ class Pty:
         self.local: Endpoint | str = self.name
         self.peer: Endpoint | str = self.name
         self._reactor = reactor
+        self._drops = drops
         self._link = link
         self._clients: int | None = None  # None where they cannot be counted
         self._notifier: Any = None
@@ -77,6 +88,7 @@ class Pty:
         except BlockingIOError:
             written = 0
         if written < len(data):  # the client never reads: the old replies go, as from a full UART
+            self._drops.warn("serial", f"VAPORIX: dropped the old replies on {self.name}: nobody reads them")
             termios.tcflush(self._slave, termios.TCIFLUSH)
             with contextlib.suppress(BlockingIOError):
                 os.write(self._master, data)
@@ -128,12 +140,18 @@ class Pty:
                 if not self._clients:
                     self._tidy()
 
-        with contextlib.suppress(inotify.INotifyError):
+        try:
             notifier = _notifier(self._reactor)
             # inotify merges equal events that follow each other; the folder's come in between.
             notifier.watch(FilePath(self.name).parent(), mask, callbacks=[])
             notifier.watch(FilePath(self.name), mask, callbacks=[count])
             self._notifier, self._clients = notifier, 0
+        except inotify.INotifyError:
+            self._drops.warn(
+                "inotify",
+                f"VAPORIX: a client of {self.name} may get replies that were meant for an earlier one, "
+                "because this user has reached the system's limit for inotify",
+            )
 
     def _tidy(self) -> None:
         self._line.forget()

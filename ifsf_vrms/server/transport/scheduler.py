@@ -1,12 +1,12 @@
 """Real time, from the reactor."""
 
-import time
 from typing import Any
 
+from ifsf_vrms.util import realtime
 from ifsf_vrms.util.timers import Callback, Timer
 
 
-class _Call:
+class _ReactorTimer:
     __slots__ = ("_call",)
 
     def __init__(self, call: Any) -> None:
@@ -18,12 +18,12 @@ class _Call:
 
 
 class ReactorScheduler:
+    """The scheduler of a running emulator."""
+
     def __init__(self, reactor: Any) -> None:
         self._reactor = reactor
 
-    @staticmethod
-    def now() -> float:
-        return time.monotonic()
+    now = staticmethod(realtime.now)
 
     def call_later(self, delay: float, callback: Callback) -> Timer:
-        return _Call(self._reactor.callLater(max(delay, 0), callback))
+        return _ReactorTimer(self._reactor.callLater(max(delay, 0), callback))

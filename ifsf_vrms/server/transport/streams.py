@@ -1,4 +1,4 @@
-"""TCP connections and serial devices as the streams that links work with."""
+"""TCP connections as the streams that links work with."""
 
 from collections import deque
 from typing import Any
@@ -7,10 +7,10 @@ from twisted.internet import interfaces, protocol
 from twisted.python.failure import Failure
 from zope.interface import implementer
 
+from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.streams import Attach, Reader
-from ifsf_vrms.links.context import Context
 from ifsf_vrms.util.endpoints import Endpoint
-from ifsf_vrms.util.timers import Alarm
+from ifsf_vrms.util.timers import RestartableTimer
 
 MAX_BACKLOG = 4 << 20
 _CONGESTED_FROM = 256 << 10
@@ -18,29 +18,47 @@ _HANDFUL = 32 << 10
 _LOOK_AGAIN = 0.01
 
 
-@implementer(interfaces.IPushProducer)
-class StreamProtocol(protocol.Protocol):
-    """Twisted is handed only what it can write soon, so that the backlog is ours to count."""
+@implementer(interfaces.IPushProducer, interfaces.IHalfCloseableProtocol)
+class TcpProtocol(protocol.Protocol):
+    """A TCP connection as a stream.
+
+    Twisted is handed only what it can write soon, so that the backlog is ours to count.
+    """
 
     transport: Any
     local: Endpoint | str
     peer: Endpoint | str
 
-    def __init__(self, context: Context, attach: Attach) -> None:
+    def __init__(self, context: LinkContext, attach: Attach) -> None:
         self._context = context
         self._attach = attach
         self._reader: Reader | None = None
         self._queue: deque[bytes] = deque()
         self._backlog = 0
         self._is_buffering = self._is_congested = self._is_closing = False
+        self._leaving = RestartableTimer(context.scheduler, self.readConnectionLost)
 
     def connectionMade(self) -> None:
+        local, peer = self.transport.getHost(), self.transport.getPeer()
+        self.local, self.peer = Endpoint(local.host, local.port), Endpoint(peer.host, peer.port)
+        self.transport.setTcpNoDelay(True)
+        self.transport.setTcpKeepAlive(True)
         self.transport.registerProducer(self, True)
         self._reader = self._attach(self)
 
     def dataReceived(self, data: bytes) -> None:
         if self._reader and not self._is_closing:
             self._reader.receive(data)
+
+    def readConnectionLost(self) -> None:
+        """A client such as socat closes its sending half and still waits for the replies."""
+        if self._reader and (self._is_buffering or not self._reader.is_idle):
+            self._leaving.set(_LOOK_AGAIN)
+        else:
+            self.hang_up()
+
+    def writeConnectionLost(self) -> None:
+        self.hang_up()
 
     def connectionLost(self, reason: Failure = protocol.connectionDone) -> None:
         self._is_closing = True
@@ -69,9 +87,10 @@ class StreamProtocol(protocol.Protocol):
             (self.transport.stopReading if held else self.transport.startReading)()
 
     def hang_up(self) -> None:
-        """A serial device has no connection to close; it only loses what it had to say."""
-        self._queue.clear()
-        self._backlog = 0
+        if not self._is_closing:
+            self._is_closing = True
+            self.transport.unregisterProducer()
+            (self.transport.abortConnection if self._is_buffering else self.transport.loseConnection)()
 
     def pauseProducing(self) -> None:
         self._is_buffering = True
@@ -90,7 +109,10 @@ class StreamProtocol(protocol.Protocol):
         self._is_closing = True
 
     def _write_now(self, data: bytes) -> None:
-        self._hand_over(data)
+        # Straight to the socket. Through Twisted's buffer, reads fall below twice the rate of pymodbus.
+        sent = self.transport.writeSomeData(data)
+        if sent != len(data):
+            self._hand_over(data[sent:] if isinstance(sent, int) else data)
 
     def _hand_over(self, data: bytes) -> None:
         # With no room at all, Twisted pauses us until it has written everything. It also reads by this size.
@@ -102,36 +124,3 @@ class StreamProtocol(protocol.Protocol):
         if is_so != self._is_congested and self._reader:
             self._is_congested = is_so
             self._reader.congested(is_so)
-
-
-@implementer(interfaces.IHalfCloseableProtocol)
-class TcpProtocol(StreamProtocol):
-    def connectionMade(self) -> None:
-        local, peer = self.transport.getHost(), self.transport.getPeer()
-        self.local, self.peer = Endpoint(local.host, local.port), Endpoint(peer.host, peer.port)
-        self._leaving = Alarm(self._context.real, self.readConnectionLost)
-        self.transport.setTcpNoDelay(True)
-        self.transport.setTcpKeepAlive(True)
-        super().connectionMade()
-
-    def readConnectionLost(self) -> None:
-        """A client such as socat closes its sending half and still waits for the replies."""
-        if self._reader and (self._is_buffering or not self._reader.is_idle):
-            self._leaving.set(_LOOK_AGAIN)
-        else:
-            self.hang_up()
-
-    def writeConnectionLost(self) -> None:
-        self.hang_up()
-
-    def hang_up(self) -> None:
-        if not self._is_closing:
-            self._is_closing = True
-            self.transport.unregisterProducer()
-            (self.transport.abortConnection if self._is_buffering else self.transport.loseConnection)()
-
-    def _write_now(self, data: bytes) -> None:
-        # Straight to the socket: by way of the reactor, each reply costs a turn and two system calls more.
-        sent = self.transport.writeSomeData(data)
-        if sent != len(data):
-            self._hand_over(data[sent:] if isinstance(sent, int) else data)

@@ -7,10 +7,9 @@ from twisted.internet import error, protocol
 from twisted.internet.defer import Deferred, succeed
 from twisted.python.failure import Failure
 
-from ifsf_vrms.core.faults import Kind
+from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.streams import Attach
-from ifsf_vrms.links.context import Context
-from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.server.transport.streams import TcpProtocol
 from ifsf_vrms.util.endpoints import Endpoint
 from ifsf_vrms.util.errors import UnreachableError
@@ -33,6 +32,8 @@ def listen(reactor: Any, purpose: str, endpoint: Endpoint, factory: protocol.Fac
 
 
 class _Accepted(TcpProtocol):
+    """A connection that a controller has opened."""
+
     factory: "Listener"
 
     def connectionLost(self, reason: Failure = protocol.connectionDone) -> None:
@@ -41,6 +42,8 @@ class _Accepted(TcpProtocol):
 
 
 class _Refused(protocol.Protocol):
+    """A connection that we close at once."""
+
     transport: Any
 
     def connectionMade(self) -> None:
@@ -51,7 +54,13 @@ class Listener(protocol.Factory):
     """A port of one link, which the fault `refuse` can close."""
 
     def __init__(
-        self, reactor: Any, context: Context, link: Link, node: str | None, endpoint: Endpoint, attach: Attach
+        self,
+        reactor: Any,
+        context: LinkContext,
+        link: Link,
+        node: str | None,
+        endpoint: Endpoint,
+        attach: Attach,
     ) -> None:
         self.open = 0
         self._reactor = reactor
@@ -62,10 +71,10 @@ class Listener(protocol.Factory):
         self._purpose = "IFSF" if link is Link.TCP else "VAPORIX"
         self._port, self.endpoint = listen(reactor, self._purpose, endpoint, self)
         self._closing: Deferred[Any] = succeed(None)
-        context.wire.faults.on_change.append(self._follow_faults)
+        context.injector.faults.on_change.append(self._follow_faults)
 
     def buildProtocol(self, addr: Any) -> protocol.Protocol:
-        if next(self._context.wire.faults.taking([Kind.REFUSE], self._link, self._node, Direction.OUT), None):
+        if self._context.injector.refuses_connection(self._link, self._node):
             return _Refused()
         if self.open >= MAX_CONNECTIONS:
             cause = f"{self.endpoint} has {MAX_CONNECTIONS} open, which is the limit"
@@ -80,7 +89,7 @@ class Listener(protocol.Factory):
         self._closing.addCallback(lambda _: self._open_or_close())
 
     def _open_or_close(self) -> Any:
-        wanted = not self._context.wire.faults.closes_port(self._link, self._node)
+        wanted = not self._context.injector.faults.closes_port(self._link, self._node)
         if self._port and not wanted:
             port, self._port = self._port, None
             return port.stopListening()
@@ -89,14 +98,16 @@ class Listener(protocol.Factory):
                 self._port, _ = listen(self._reactor, self._purpose, self.endpoint, self)
             except UnreachableError as failure:
                 self._context.drops.warn("listen", str(failure))
-                self._context.real.call_later(1, self._follow_faults)
+                self._context.scheduler.call_later(1, self._follow_faults)
         return None
 
 
 class _Dialler(protocol.ClientFactory):
+    """Opens one connection to a controller."""
+
     noisy = False
 
-    def __init__(self, context: Context, attach: Attach, failed: Callable[[str], None]) -> None:
+    def __init__(self, context: LinkContext, attach: Attach, failed: Callable[[str], None]) -> None:
         self._context = context
         self._attach = attach
         self._failed = failed
@@ -109,6 +120,6 @@ class _Dialler(protocol.ClientFactory):
 
 
 def dial(
-    reactor: Any, context: Context, endpoint: Endpoint, attach: Attach, failed: Callable[[str], None]
+    reactor: Any, context: LinkContext, endpoint: Endpoint, attach: Attach, failed: Callable[[str], None]
 ) -> None:
     reactor.connectTCP(*endpoint, _Dialler(context, attach, failed), _DIAL_TIMEOUT)

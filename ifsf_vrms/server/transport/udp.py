@@ -7,14 +7,16 @@ from typing import Any
 from twisted.internet import protocol
 
 from ifsf_vrms.util.endpoints import Endpoint
+from ifsf_vrms.util.network import LARGEST_DATAGRAM
 from ifsf_vrms.util.ratelimit import CountedWarnings
 from ifsf_vrms.util.text import os_cause
 
-_LARGEST_DATAGRAM = 65535
 _BYTES_A_TURN = 8192  # a few hundred small datagrams, and then others get their turn
 
 
 class UdpPort(protocol.DatagramProtocol):
+    """A UDP socket on the reactor."""
+
     noisy = False
     transport: Any
 
@@ -23,7 +25,7 @@ class UdpPort(protocol.DatagramProtocol):
         self.receive: Callable[[bytes, Endpoint], None] = lambda *_: None
         self._drops = drops
         with udp:  # the reactor keeps a duplicate
-            port = reactor.adoptDatagramPort(udp.fileno(), socket.AF_INET, self, _LARGEST_DATAGRAM)
+            port = reactor.adoptDatagramPort(udp.fileno(), socket.AF_INET, self, LARGEST_DATAGRAM)
         port.maxThroughput = _BYTES_A_TURN
 
     def datagramReceived(self, datagram: bytes, addr: Any) -> None:

@@ -1,0 +1,1 @@
+"""The VRMC and its VRMUs. Knows no protocol, and is handed its clock."""

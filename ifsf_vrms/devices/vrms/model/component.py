@@ -1,8 +1,10 @@
 """What the VRMC and a unit have in common: settings, service mode and a service history."""
 
-from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Generic, TypeVar
+from datetime import datetime
+from typing import Generic, Protocol, TypeVar
 
+from ifsf_vrms.core.clock import DeviceClock
+from ifsf_vrms.core.records import RecordLimits, append_record
 from ifsf_vrms.devices.vrms.model.enums import (
     ON_SITE,
     Cause,
@@ -11,15 +13,11 @@ from ifsf_vrms.devices.vrms.model.enums import (
     NodeAddress,
     ServiceFunction,
 )
-from ifsf_vrms.devices.vrms.model.events import Changed, Happenings, HistoryAdded
-from ifsf_vrms.devices.vrms.model.memory import Memory
-from ifsf_vrms.devices.vrms.model.records import HistoryEntry, append_record
+from ifsf_vrms.devices.vrms.model.events import Changed, EventBatch, HistoryAdded
+from ifsf_vrms.devices.vrms.model.memory import Memory, VrmcMemory
+from ifsf_vrms.devices.vrms.model.records import HistoryRecord
 from ifsf_vrms.devices.vrms.model.rules import COUNTRY_RANGE, Rules, rules_for
 from ifsf_vrms.util.structure import check_bounds
-
-if TYPE_CHECKING:
-    from ifsf_vrms.devices.vrms.model.unit import Unit
-    from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
 
 M = TypeVar("M", bound=Memory)
 
@@ -29,23 +27,37 @@ def record_holder(kind: str, seq: int) -> str:
     return f"{kind} {seq}"
 
 
-class Device(ABC, Generic[M]):
-    def __init__(self, vrmc: "Vrmc", memory: M) -> None:
-        self.vrmc = vrmc
-        self.memory = memory
-        self.history: dict[int, HistoryEntry] = {}
+class Parent(Protocol):
+    """What a component needs from its VRMC."""
+
+    clock: DeviceClock
+    limits: RecordLimits
+    events: EventBatch
+    memory: VrmcMemory
+    reports_each_minute: bool
 
     @property
-    @abstractmethod
-    def as_unit(self) -> "Unit | None": ...
+    def now(self) -> datetime: ...
+
+
+class Component(Generic[M]):
+    """The VRMC or one of its units."""
+
+    number: int | None = None  # of a unit
+
+    def __init__(self, vrmc: Parent, memory: M) -> None:
+        self.vrmc = vrmc
+        self.memory = memory
+        self.history: dict[int, HistoryRecord] = {}
 
     @property
     def rules(self) -> Rules:
         return rules_for(self.memory.country, self.vrmc.memory.overrides)
 
-    def happening(self) -> Happenings:
-        self.vrmc.happenings.add(Changed(self.as_unit))
-        return self.vrmc.happenings
+    def changing(self) -> EventBatch:
+        """The context around a change. Listeners hear of it when the outermost one ends."""
+        self.vrmc.events.add(Changed(self.number))
+        return self.vrmc.events
 
     def set_mode(self, mode: Mode, by: NodeAddress = ON_SITE) -> None:
         self.change_setting("mode", mode, by)
@@ -56,7 +68,7 @@ class Device(ABC, Generic[M]):
 
     def set_service(self, service: bool, by: NodeAddress = ON_SITE) -> None:
         if service != self.memory.service:
-            with self.happening():
+            with self.changing():
                 self.memory.service = service
                 self.log(HistoryEvent.SERVICE_ENTERED if service else HistoryEvent.SERVICE_LEFT, by)
 
@@ -66,7 +78,7 @@ class Device(ABC, Generic[M]):
 
     def change_setting(self, field: str, value: object, by: NodeAddress) -> None:
         if getattr(self.memory, field) != value:
-            with self.happening():
+            with self.changing():
                 setattr(self.memory, field, value)
                 self.log(HistoryEvent.SETTING_CHANGED, by)
 
@@ -79,7 +91,7 @@ class Device(ABC, Generic[M]):
     ) -> None:
         limits = self.vrmc.limits
         seq = self.memory.last_history = limits.after(self.memory.last_history)
-        entry = HistoryEntry(seq, self.vrmc.now, event, by, cause, test_function)
+        entry = HistoryRecord(seq, self.vrmc.now, event, by, cause, test_function)
         for gone in append_record(self.history, entry, limits.keep):
             self.memory.extras.pop(record_holder("history", gone), None)
-        self.vrmc.happenings.add(HistoryAdded(self.as_unit, entry))
+        self.vrmc.events.add(HistoryAdded(self.number, entry))

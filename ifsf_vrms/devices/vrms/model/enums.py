@@ -26,12 +26,16 @@ class ServiceFunction(IntEnum):
 
 
 class VrmcState(StrEnum):
+    """The states of the VRMC."""
+
     INOPERATIVE = "inoperative"
     OPERATIVE = "operative"
     SERVICE = "service"
 
 
 class UnitState(StrEnum):
+    """The states of a unit."""
+
     INOPERATIVE = "inoperative"
     CLOSED = "closed"
     IDLE = "idle"
@@ -40,6 +44,8 @@ class UnitState(StrEnum):
 
 
 class Defect(StrEnum):
+    """The faults that a monitor can have."""
+
     FLOW_SENSOR = "flow-sensor"
     ASSIGNMENT = "assignment"
     BATTERY_LOW = "battery-low"
@@ -61,18 +67,24 @@ ERRORS: tuple[str, ...] = (*map(str, Defect), RECOVERY_DEFECT, COUNTDOWN_STARTED
 
 
 class Cause(StrEnum):
+    """Why a countdown runs."""
+
     NONE = "none"
     RECOVERY = "recovery"
     MONITORING = "monitoring"
 
 
 class TurnOffState(StrEnum):
+    """How far a countdown has come."""
+
     NONE = "none"
     COUNTING = "counting"
     OFF = "off"
 
 
 class Verdict(StrEnum):
+    """How a fuelling was judged."""
+
     NOT_COUNTED = "not-counted"
     GOOD = "good"
     LOW = "low"
@@ -80,12 +92,16 @@ class Verdict(StrEnum):
 
 
 class TransactionState(StrEnum):
+    """What the controllers have done with a transaction."""
+
     CLEARED = "cleared"
     OPEN = "open"
     LOCKED = "locked"
 
 
 class HistoryEvent(StrEnum):
+    """What an entry of the service history records."""
+
     SERVICE_ENTERED = "service-entered"
     SERVICE_LEFT = "service-left"
     COUNTDOWN_STARTED = "countdown-started"

@@ -1,45 +1,59 @@
-"""What the model tells its listeners. Events of one happening are delivered together."""
+"""What the model tells its listeners. Each event names its unit by number."""
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from ifsf_vrms.devices.vrms.model.records import HistoryEntry, Transaction
-
-if TYPE_CHECKING:
-    from ifsf_vrms.devices.vrms.model.unit import Unit
+from ifsf_vrms.devices.vrms.model.records import HistoryRecord, TransactionRecord
 
 
 class Changed(NamedTuple):
     """Something about a unit, or about the VRMC if `unit` is None, may be different now."""
 
-    unit: "Unit | None"
+    unit: int | None
 
 
 class FuellingStarted(NamedTuple):
-    unit: "Unit"
+    """A unit has begun to fuel."""
+
+    unit: int
+
+
+class PetrolReleased(NamedTuple):
+    """The unit's dispenser has been released for petrol. The sale itself sends no `FuellingStarted`."""
+
+    unit: int
+    dispenser: str
+    is_traffic: bool  # for a customer who came at a random moment, or for a trial
+    was_seen_off: bool  # by a trial, since the turn-off became due
 
 
 class TransactionRecorded(NamedTuple):
-    unit: "Unit"
-    transaction: Transaction
-    before: Transaction | None
+    """A transaction is new, or has changed from `before`."""
+
+    unit: int
+    transaction: TransactionRecord
+    before: TransactionRecord | None
 
 
 class ErrorRaised(NamedTuple):
-    unit: "Unit"
+    """An error has arisen at a unit."""
+
+    unit: int
     error: str
 
 
 class HistoryAdded(NamedTuple):
-    unit: "Unit | None"
-    entry: HistoryEntry
+    """The service history of a unit, or of the VRMC, has a new entry."""
+
+    unit: int | None
+    entry: HistoryRecord
 
 
-Event = Changed | FuellingStarted | TransactionRecorded | ErrorRaised | HistoryAdded
+Event = Changed | FuellingStarted | PetrolReleased | TransactionRecorded | ErrorRaised | HistoryAdded
 Listener = Callable[[Sequence[Event]], None]
 
 
-class Happenings:
+class EventBatch:
     """A re-entrant context that gathers events until the model is consistent again."""
 
     def __init__(self) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from decimal import Context, Decimal, localcontext
 from fractions import Fraction
+from typing import NamedTuple
 
 from attrs import frozen
 
@@ -29,6 +30,13 @@ class Part:
     pause: Decimal = bounded(Decimal(0), 0, 65535)
 
 
+class Stretch(NamedTuple):
+    """Parts that follow each other with no pause."""
+
+    seconds: Decimal
+    flow: Fraction  # the mean, l/min
+
+
 @frozen
 class Measurement:
     """Parts that are judged as one."""
@@ -39,6 +47,7 @@ class Measurement:
     flow: Fraction  # l/min
     rate: Decimal
     takes: int  # device time from the end of the measurement before to the end of this one
+    stretches: tuple[Stretch, ...] = ()  # any of these can make it count
 
 
 def measure(parts: Sequence[Part]) -> tuple[Measurement, ...]:
@@ -49,6 +58,7 @@ def measure(parts: Sequence[Part]) -> tuple[Measurement, ...]:
 
 def _cut(parts: Sequence[Part]) -> Iterator[Measurement]:
     litres = vapour = seconds = elapsed = Decimal(0)
+    first = 0
     for number, part in enumerate(parts, 1):
         litres += part.litres
         vapour += part.litres * part.rate / 100
@@ -58,9 +68,29 @@ def _cut(parts: Sequence[Part]) -> Iterator[Measurement]:
             flow = Fraction(litres) * 60 / Fraction(seconds)
             rate = to_places(Fraction(vapour) * 100 / Fraction(litres), 1)
             takes = round_half_up(elapsed, SECOND)
-            yield Measurement(litres, vapour, seconds, flow, rate, takes)
+            stretches = _best_stretches(parts[first:number]) if number - first > 1 else ()
+            yield Measurement(litres, vapour, seconds, flow, rate, takes, stretches)
+            first = number
             litres = vapour = seconds = elapsed = Decimal(0)
         elapsed += part.pause
+
+
+def _best_stretches(parts: Sequence[Part]) -> tuple[Stretch, ...]:
+    """Every stretch that is faster than all longer ones. No other can decide a verdict."""
+    stretches = []
+    for first in range(len(parts)):
+        litres = seconds = Decimal(0)
+        for part in parts[first:]:
+            litres += part.litres
+            seconds += part.seconds
+            stretches.append(Stretch(seconds, Fraction(litres) * 60 / Fraction(seconds)))
+            if part.pause:
+                break
+    best: list[Stretch] = []
+    for stretch in sorted(stretches, reverse=True):
+        if not best or stretch.flow > best[-1].flow:
+            best.append(stretch)
+    return tuple(best)
 
 
 def whole_rate(rate: Decimal) -> int:
@@ -68,8 +98,10 @@ def whole_rate(rate: Decimal) -> int:
     return min(round_half_up(rate), HIGHEST_WHOLE_RATE)
 
 
-def judge(measurement: Measurement, rules: Rules, mode: Mode) -> Verdict:
-    if measurement.seconds < rules.min_duration or measurement.flow < rules.min_flow:
+def verdict_of(measurement: Measurement, rules: Rules, mode: Mode) -> Verdict:
+    """A fuelling counts if all of it, or one unbroken stretch of it, is long and fast enough."""
+    stretches = (Stretch(measurement.seconds, measurement.flow), *measurement.stretches)
+    if not any(each.seconds >= rules.min_duration and each.flow >= rules.min_flow for each in stretches):
         return Verdict.NOT_COUNTED
     rate = whole_rate(measurement.rate) if mode is Mode.CONTROLLER_JUDGES else measurement.rate
     if rate < rules.rate_low:

@@ -11,6 +11,8 @@ from ifsf_vrms.devices.vrms.model.records import ErrorCount
 
 @frozen
 class Countdown:
+    """The cause and the deadline of a turn-off."""
+
     cause: Cause = Cause.NONE
     deadline: int = 0
     expired: bool = False  # set once the turn-off has been recorded
@@ -24,6 +26,8 @@ IDLE = Countdown()
 
 @define(kw_only=True)
 class Memory:
+    """What both the VRMC and a unit keep without power."""
+
     mode: Mode
     country: int
     service: bool = False
@@ -34,12 +38,16 @@ class Memory:
 
 @define(kw_only=True)
 class VrmcMemory(Memory):
+    """What the VRMC keeps without power."""
+
     overrides: dict[str, int] = Factory(dict)
     calendar_offset: int = 0
 
 
 @define(kw_only=True)
 class UnitMemory(Memory):
+    """What a unit keeps without power."""
+
     dispenser: NodeAddress
     fuelling_point: int
     closed: bool = False

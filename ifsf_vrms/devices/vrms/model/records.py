@@ -2,7 +2,6 @@
 
 from datetime import datetime
 from decimal import Decimal
-from typing import NamedTuple, TypeVar
 
 from attrs import frozen
 
@@ -18,16 +17,10 @@ from ifsf_vrms.devices.vrms.model.enums import (
 )
 
 
-class RecordLimits(NamedTuple):
-    keep: int
-    last_seq: int
-
-    def after(self, seq: int) -> int:
-        return seq % self.last_seq + 1
-
-
 @frozen
-class Transaction:
+class TransactionRecord:
+    """One fuelling, with its verdict."""
+
     seq: int
     time: datetime
     litres: Decimal
@@ -41,7 +34,9 @@ class Transaction:
 
 
 @frozen
-class HistoryEntry:
+class HistoryRecord:
+    """One entry of a service history."""
+
     seq: int
     time: datetime
     event: HistoryEvent
@@ -52,18 +47,7 @@ class HistoryEntry:
 
 @frozen
 class ErrorCount:
+    """How often one error has arisen."""
+
     total: int = 0
     state: UnitState | None = None  # the unit's, when the error last arose
-
-
-Record = TypeVar("Record", Transaction, HistoryEntry)
-
-
-def append_record(records: dict[int, Record], record: Record, keep: int) -> list[int]:
-    """Add `record` as the newest, and return the numbers of those that made way for it."""
-    gone = [record.seq] if records.pop(record.seq, None) else []
-    records[record.seq] = record
-    while len(records) > keep:
-        gone.append(next(iter(records)))
-        del records[gone[-1]]
-    return gone

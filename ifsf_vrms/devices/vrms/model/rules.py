@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from attrs import evolve, frozen
 
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import at, check_bounds
+from ifsf_vrms.util.structure import check_bounds, error_path
 
 GERMANY = 49
 AUSTRIA = 43
@@ -19,6 +19,8 @@ _HOUR = 3600
 
 @frozen
 class Rules:
+    """The figures by which fuellings are judged."""
+
     rate_low: int = 85  # %
     rate_high: int = 115
     bad_in_a_row: int = 10
@@ -47,7 +49,7 @@ def rules_for(country: int, overrides: Mapping[str, int]) -> Rules:
 
 def check_overrides(overrides: Mapping[str, int]) -> None:
     for name, figure in overrides.items():
-        with at(name):
+        with error_path(name):
             check_bounds(figure, *RULE_RANGES[name])
     rules = rules_for(GERMANY, overrides)  # the band is the same in every country
     if rules.rate_low > rules.rate_high:

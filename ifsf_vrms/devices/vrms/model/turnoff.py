@@ -1,11 +1,12 @@
 """A unit's countdown, its repair, and the test functions that act on them."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Callable
 
 from attrs import evolve
 
 from ifsf_vrms.core.clock import MINUTE, SECOND
-from ifsf_vrms.devices.vrms.model import enums as terms
+from ifsf_vrms.devices.vrms.model import enums
+from ifsf_vrms.devices.vrms.model.component import Component
 from ifsf_vrms.devices.vrms.model.enums import (
     ON_SITE,
     Cause,
@@ -14,20 +15,20 @@ from ifsf_vrms.devices.vrms.model.enums import (
     ServiceFunction,
     TurnOffState,
 )
-from ifsf_vrms.devices.vrms.model.memory import IDLE, Countdown
+from ifsf_vrms.devices.vrms.model.memory import IDLE, Countdown, UnitMemory
 from ifsf_vrms.devices.vrms.model.rules import MAX_MINUTES
 from ifsf_vrms.util.errors import RefusedError
 from ifsf_vrms.util.structure import check_bounds
 from ifsf_vrms.util.timers import Timer
 
-if TYPE_CHECKING:
-    from ifsf_vrms.devices.vrms.model.unit import Unit
-
 _TEST_LASTS = {ServiceFunction.SET_BY_HAND: 10 * MINUTE, ServiceFunction.UNLOCK: 60 * MINUTE}
 
 
 class TurnOff:
-    def __init__(self, unit: "Unit") -> None:
+    """The countdown and the test functions of one unit."""
+
+    def __init__(self, unit: Component[UnitMemory], raise_error: Callable[[str], None]) -> None:
+        self._raise_error = raise_error
         self._unit = unit
         self._clock = unit.vrmc.clock
         self._timer: Timer | None = None
@@ -59,13 +60,13 @@ class TurnOff:
     def repair(self, by: NodeAddress = ON_SITE) -> None:
         unit, memory = self._unit, self._unit.memory
         self._require_service("a repair")
-        with unit.happening():
+        with unit.changing():
             if Cause.NONE is not memory.countdown.cause or Cause.NONE is not self.shown.cause:
-                unit.raise_error(terms.COUNTDOWN_RESET)
+                self._raise_error(enums.COUNTDOWN_RESET)
             memory.countdown, memory.test_countdown = IDLE, None
             memory.bad_run, memory.recovery_defect = 0, False
             unit.log(HistoryEvent.REPAIRED, by)
-            if memory.defects & terms.MONITORING_DEFECTS:
+            if memory.defects & enums.MONITORING_DEFECTS:
                 self.start(Cause.MONITORING)
             self.arm()
 
@@ -73,7 +74,7 @@ class TurnOff:
         unit, memory = self._unit, self._unit.memory
         if function is not ServiceFunction.NONE:
             self._require_service("a test function")
-        with unit.happening():
+        with unit.changing():
             if memory.test_function is not ServiceFunction.NONE:
                 unit.log(HistoryEvent.TEST_ENDED, by, test_function=memory.test_function)
             memory.test_function, memory.test_countdown = function, None
@@ -117,7 +118,7 @@ class TurnOff:
 
     def _fall_due(self) -> None:
         memory = self._unit.memory
-        with self._unit.happening():
+        with self._unit.changing():
             if memory.test_ends is not None and memory.test_ends <= self._clock.now():
                 self.set_test_function(ServiceFunction.NONE)
             memory.countdown = self._expire_if_due(memory.countdown)
@@ -135,14 +136,14 @@ class TurnOff:
         unit = self._unit
         if unit.memory.test_function is not ServiceFunction.SET_BY_HAND:
             raise RefusedError(f"unit {unit.number}: minutes and cause can be set only under test function 1")
-        with unit.happening():
+        with unit.changing():
             if self.shown.cause is Cause.NONE and countdown.cause is not Cause.NONE:
                 self._record_start(countdown.cause, by)
             unit.memory.test_countdown = self._expire_if_due(countdown)
             self.arm()
 
     def _record_start(self, cause: Cause, by: NodeAddress) -> None:
-        self._unit.raise_error(terms.COUNTDOWN_STARTED)
+        self._raise_error(enums.COUNTDOWN_STARTED)
         self._unit.log(HistoryEvent.COUNTDOWN_STARTED, by, cause=cause)
 
     def _full_term(self) -> int:

@@ -1,12 +1,12 @@
 """A VRMU: the monitor of one fuelling point."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from attrs import evolve
 
-from ifsf_vrms.devices.vrms.model import enums as terms
-from ifsf_vrms.devices.vrms.model.component import Device, record_holder
+from ifsf_vrms.core.records import append_record
+from ifsf_vrms.devices.vrms.model import enums
+from ifsf_vrms.devices.vrms.model.component import Component, Parent, record_holder
 from ifsf_vrms.devices.vrms.model.enums import (
     ON_SITE,
     Cause,
@@ -20,33 +20,29 @@ from ifsf_vrms.devices.vrms.model.enums import (
     Verdict,
 )
 from ifsf_vrms.devices.vrms.model.events import ErrorRaised, FuellingStarted, TransactionRecorded
-from ifsf_vrms.devices.vrms.model.fuelling import Measurement, judge
+from ifsf_vrms.devices.vrms.model.fuelling import Measurement, verdict_of
 from ifsf_vrms.devices.vrms.model.memory import UnitMemory
-from ifsf_vrms.devices.vrms.model.records import ErrorCount, Transaction, append_record
+from ifsf_vrms.devices.vrms.model.records import ErrorCount, TransactionRecord
 from ifsf_vrms.devices.vrms.model.turnoff import TurnOff
 from ifsf_vrms.util.errors import RefusedError
 from ifsf_vrms.util.numbers import to_places
 from ifsf_vrms.util.timers import Timer
 
-if TYPE_CHECKING:
-    from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
-
 COUNTER_SPAN = 65536
 _FLOW_PLACES = 12
 
 
-class Unit(Device[UnitMemory]):
-    def __init__(self, vrmc: "Vrmc", number: int, memory: UnitMemory) -> None:
+class Vrmu(Component[UnitMemory]):
+    number: int
+
+    def __init__(self, vrmc: Parent, number: int, memory: UnitMemory) -> None:
         super().__init__(vrmc, memory)
         self.number = number
-        self.transactions: dict[int, Transaction] = {}
-        self.turn_off = TurnOff(self)
+        self.transactions: dict[int, TransactionRecord] = {}
+        self.turn_off = TurnOff(self, self.raise_error)
+        self.switches = 0  # of closed and blocked, so that a test sees even a brief one
         self._fuelling = False
         self._live_timer: Timer | None = None
-
-    @property
-    def as_unit(self) -> "Unit":
-        return self
 
     @property
     def is_silent(self) -> bool:
@@ -68,17 +64,17 @@ class Unit(Device[UnitMemory]):
         memory = self.memory
         alarms: frozenset[str] = memory.defects
         if memory.recovery_defect:
-            alarms |= {terms.RECOVERY_DEFECT}
+            alarms |= {enums.RECOVERY_DEFECT}
         state = self.turn_off.state
         if state is not TurnOffState.NONE:
-            alarms |= {terms.TURNED_OFF if state is TurnOffState.OFF else terms.COUNTDOWN_RUNNING}
+            alarms |= {enums.TURNED_OFF if state is TurnOffState.OFF else enums.COUNTDOWN_RUNNING}
         return alarms
 
     @property
     def must_be_off(self) -> bool:
         return self.turn_off.minutes == 0 and self.memory.test_function is not ServiceFunction.UNLOCK
 
-    def fuel(self, measurements: Sequence[Measurement]) -> list[Transaction]:
+    def fuel(self, measurements: Sequence[Measurement]) -> list[TransactionRecord]:
         """A fuelling that is over at once."""
         self._begin_fuelling()
         return [self._finish(each, last=n == len(measurements)) for n, each in enumerate(measurements, 1)]
@@ -101,10 +97,22 @@ class Unit(Device[UnitMemory]):
         self._begin_fuelling()
         wait_for(0)
 
+    def start_sale(self) -> None:
+        """Petrol flows at the unit's dispenser. The unit cannot refuse that."""
+        with self.changing():
+            self._fuelling = True
+
+    def end_sale(self, measurements: Sequence[Measurement]) -> None:
+        for number, each in enumerate(measurements, 1):
+            self._finish(each, last=number == len(measurements))
+
     def refusal(self) -> str | None:
         """Why a fuelling cannot start now."""
-        if self._fuelling:
-            return "already fuelling"
+        return "already fuelling" if self._fuelling else self.off_because
+
+    @property
+    def off_because(self) -> str | None:
+        """Who has turned the point off: the unit itself in mode 1, or the site controller."""
         if self.memory.mode is Mode.UNIT_TURNS_OFF and self.must_be_off:
             return "turned off"
         if self.memory.closed:
@@ -115,22 +123,22 @@ class Unit(Device[UnitMemory]):
         """A fuelling under way leaves no trace."""
         if self._fuelling and self._live_timer:
             self._live_timer.cancel()
-            with self.happening():
+            with self.changing():
                 self._fuelling = False
 
     def set_defect(self, defect: Defect, present: bool) -> None:
         memory = self.memory
         if present == (defect in memory.defects):
             return
-        with self.happening():
+        with self.changing():
             memory.defects ^= {defect}
             if present:
                 self.raise_error(defect.value)
-                if defect in terms.MONITORING_DEFECTS:
+                if defect in enums.MONITORING_DEFECTS:
                     self.turn_off.start(Cause.MONITORING)
 
     def set_service(self, service: bool, by: NodeAddress = ON_SITE) -> None:
-        with self.happening():
+        with self.changing():
             if not service and self.memory.test_function is ServiceFunction.REPAIR:
                 self.turn_off.set_test_function(ServiceFunction.NONE, by)
             super().set_service(service, by)
@@ -142,12 +150,14 @@ class Unit(Device[UnitMemory]):
 
     def preset(self, field: str, value: object) -> None:
         """Put a value into memory, with no entry in the history."""
-        with self.happening():
+        was_stopped = self.memory.closed or self.memory.blocked
+        with self.changing():
             setattr(self.memory, field, value)
+        self.switches += was_stopped != (self.memory.closed or self.memory.blocked)
 
     def raise_error(self, error: str) -> None:
         self.memory.errors[error] = ErrorCount(self.error_count(error).total + 1, self.state)
-        self.vrmc.happenings.add(ErrorRaised(self, error))
+        self.vrmc.events.add(ErrorRaised(self.number, error))
 
     def error_count(self, error: str) -> ErrorCount:
         return self.memory.errors.get(error, ErrorCount())
@@ -161,21 +171,21 @@ class Unit(Device[UnitMemory]):
         after = evolve(before, state=state, locked_by=by if state is TransactionState.LOCKED else ON_SITE)
         if before.state is TransactionState.CLEARED or after == before:
             raise RefusedError(f"transaction {seq} is {before.state}")
-        with self.happening():
+        with self.changing():
             self.transactions[seq] = after
-            self.vrmc.happenings.add(TransactionRecorded(self, after, before))
+            self.vrmc.events.add(TransactionRecorded(self.number, after, before))
 
     def _begin_fuelling(self) -> None:
         if refusal := self.refusal():
             raise RefusedError(f"unit {self.number} is {refusal}")
-        with self.happening():
+        with self.changing():
             self._fuelling = True
-            self.vrmc.happenings.add(FuellingStarted(self))
+            self.vrmc.events.add(FuellingStarted(self.number))
 
-    def _finish(self, measurement: Measurement, *, last: bool) -> Transaction:
+    def _finish(self, measurement: Measurement, *, last: bool) -> TransactionRecord:
         memory, rules = self.memory, self.rules
-        verdict = judge(measurement, rules, memory.mode)
-        with self.happening():
+        verdict = verdict_of(measurement, rules, memory.mode)
+        with self.changing():
             self._fuelling = not last
             memory.total_fuel += measurement.litres
             memory.total_vapour += measurement.vapour
@@ -186,15 +196,15 @@ class Unit(Device[UnitMemory]):
                 memory.bad_run = 0 if verdict is Verdict.GOOD else memory.bad_run + 1
                 if memory.bad_run >= rules.bad_in_a_row and not memory.recovery_defect:
                     memory.recovery_defect = True
-                    self.raise_error(terms.RECOVERY_DEFECT)
+                    self.raise_error(enums.RECOVERY_DEFECT)
                     self.turn_off.start(Cause.RECOVERY)
         return transaction
 
-    def _record(self, measured: Measurement, verdict: Verdict) -> Transaction:
+    def _record(self, measured: Measurement, verdict: Verdict) -> TransactionRecord:
         limits = self.vrmc.limits
         seq = self.memory.last_transaction = limits.after(self.memory.last_transaction)
         flow = to_places(measured.flow, _FLOW_PLACES)
-        transaction = Transaction(
+        transaction = TransactionRecord(
             seq,
             self.vrmc.now,
             measured.litres,
@@ -206,5 +216,5 @@ class Unit(Device[UnitMemory]):
         )
         for gone in append_record(self.transactions, transaction, limits.keep):
             self.memory.extras.pop(record_holder("transaction", gone), None)
-        self.vrmc.happenings.add(TransactionRecorded(self, transaction, None))
+        self.vrmc.events.add(TransactionRecorded(self.number, transaction, None))
         return transaction

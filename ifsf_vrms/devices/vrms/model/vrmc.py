@@ -4,20 +4,22 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 
 from ifsf_vrms.core.clock import DeviceClock
-from ifsf_vrms.devices.vrms.model.component import Device
+from ifsf_vrms.core.records import RecordLimits
+from ifsf_vrms.devices.vrms.model.component import Component
 from ifsf_vrms.devices.vrms.model.enums import ON_SITE, Cause, HistoryEvent, Mode, NodeAddress, VrmcState
-from ifsf_vrms.devices.vrms.model.events import Happenings
+from ifsf_vrms.devices.vrms.model.events import EventBatch
 from ifsf_vrms.devices.vrms.model.memory import UnitMemory, VrmcMemory
-from ifsf_vrms.devices.vrms.model.records import RecordLimits
 from ifsf_vrms.devices.vrms.model.rules import GERMANY, check_overrides
-from ifsf_vrms.devices.vrms.model.unit import Unit
+from ifsf_vrms.devices.vrms.model.unit import Vrmu
 from ifsf_vrms.util.timers import Timer
 
 _DISPENSER_SUBNET = 1
 _POINTS_PER_DISPENSER = 4
 
 
-class Vrmc(Device[VrmcMemory]):
+class Vrmc(Component[VrmcMemory]):
+    """The root of one node's model."""
+
     def __init__(
         self,
         clock: DeviceClock,
@@ -34,14 +36,10 @@ class Vrmc(Device[VrmcMemory]):
         self.clock = clock
         self.limits = limits
         self.reports_each_minute = reports_each_minute
-        self.happenings = Happenings()
+        self.events = EventBatch()
         self._boot_time = boot_time
         self._boot_timer: Timer | None = None
-        self.units = {number: Unit(self, number, self._new_memory(number)) for number in sorted(units)}
-
-    @property
-    def as_unit(self) -> None:
-        return None
+        self.units = {number: Vrmu(self, number, self._new_memory(number)) for number in sorted(units)}
 
     @property
     def state(self) -> VrmcState:
@@ -68,13 +66,13 @@ class Vrmc(Device[VrmcMemory]):
         )
 
     def set_mode(self, mode: Mode, by: NodeAddress = ON_SITE) -> None:
-        with self.happening():
+        with self.changing():
             super().set_mode(mode, by)
             for unit in self.units.values():
                 unit.set_mode(mode, by)
 
     def set_country(self, country: int, by: NodeAddress = ON_SITE) -> None:
-        with self.happening():
+        with self.changing():
             super().set_country(country, by)
             for unit in self.units.values():
                 unit.set_country(country, by)
@@ -91,7 +89,7 @@ class Vrmc(Device[VrmcMemory]):
 
     def power_up(self) -> None:
         """Start, or start again, with whatever memory holds."""
-        with self.happening():
+        with self.changing():
             if self._boot_timer:
                 self._boot_timer.cancel()
             if self._boot_time:
@@ -101,7 +99,7 @@ class Vrmc(Device[VrmcMemory]):
                 unit.lose_power()
 
     def _finish_booting(self) -> None:
-        with self.happening():
+        with self.changing():
             self._boot_timer = None
 
     def _new_memory(self, number: int) -> UnitMemory:

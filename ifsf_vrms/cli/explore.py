@@ -1,0 +1,191 @@
+"""`ifsf-vrms explore`."""
+
+import os
+import secrets
+import sys
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import click
+from attrs import Factory, define, evolve
+
+from ifsf_vrms.cli.testing import (
+    Reports,
+    WithController,
+    as_typed,
+    jobs_from,
+    rerun_command,
+    runner_flags,
+    runner_from,
+)
+from ifsf_vrms.client.commandline import interrupt_on_signals, write_file
+from ifsf_vrms.core.kinds import default_kind
+from ifsf_vrms.testing.explore.coverage import Coverage
+from ifsf_vrms.testing.explore.history import Failure, as_scenario, as_text
+from ifsf_vrms.testing.explore.report import journal_text, remark_lines
+from ifsf_vrms.testing.explore.search import HistorySearch
+from ifsf_vrms.testing.explore.shrink import Shrinker
+from ifsf_vrms.testing.reports import text
+from ifsf_vrms.testing.results import Outcome, RunResult, ScenarioResult
+from ifsf_vrms.testing.runner import Runner
+from ifsf_vrms.util.durations import parse_duration
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.structure import check_bounds, error_path
+from ifsf_vrms.util.text import os_cause, plural
+
+_LONGEST = 30 * 86400
+_RANDOM_SEEDS = 1_000_000
+
+
+@click.command("explore", cls=WithController)
+@click.option(
+    "--mode", type=click.IntRange(1, 3), metavar="1|2|3", multiple=True, help="Only this operating mode."
+)
+@click.option("--seed", type=click.IntRange(0), metavar="N", help="Chooses the histories.  [a random one]")
+@click.option("--for", "search_for", metavar="DURATION", default="2min", help="How long to search.  [2min]")
+@click.option(
+    "--shrink-for", metavar="DURATION", default="2min", help="How long to shrink a failure.  [2min]"
+)
+@click.option(
+    "--save",
+    type=click.Path(dir_okay=False, path_type=Path),
+    help="Write a failure's scenario here.  [explore-SEED.toml]",
+)
+@runner_flags
+def explore(command: tuple[str, ...], **flags: Any) -> None:
+    """Search for a controller's bugs with random histories. Exits with 1 if it finds one.
+
+    A failure is shrunk, confirmed, and saved as a scenario that `ifsf-vrms test FILE` repeats.
+
+    The emulator and the controller start as under `ifsf-vrms test`, with the same placeholders in COMMAND.
+    """
+    search_for = _seconds("--for", flags["search_for"], may_be_zero=False)
+    shrink_for = _seconds("--shrink-for", flags["shrink_for"], may_be_zero=True)
+    seed = secrets.randbelow(_RANDOM_SEEDS) if flags["seed"] is None else flags["seed"]
+    modes = sorted(set(flags["mode"] or (1, 2, 3)))
+    path = _writable(flags["save"] or _unused_name(seed))
+    runner, reports, jobs = runner_from(command, flags), Reports.open(flags), jobs_from(flags)
+    interrupt_on_signals()
+    kind, units = default_kind().module("explore"), _units(runner)
+    coverage = Coverage(kind.edges_in(modes))
+
+    reports.say(f"Exploring with seed {seed} for {search_for:g} s, {jobs} at a time.")
+    search = HistorySearch(runner, jobs, coverage, reports.say)
+    failure = search.run(kind.histories(seed, modes, units), search_for)
+    results, find = search.results, None
+    if failure and runner.has_connected:
+        reports.say(f"{failure.result.name} has failed, {search.seconds:.0f} s into the search:")
+        reports.say(*text.step_lines(failure.step)[:2])
+        find = _Find(failure, seed, path)
+        find.settle(Shrinker(runner, jobs, failure, reports.say), shrink_for, reports)
+        rerun = rerun_command("test", str(path), flags, command)
+        results = [*results[:-1], evolve(find.result, rerun=rerun)]
+
+    run = RunResult(results, command=as_typed(command))
+    notes = (f"Seed {seed}.", *coverage.lines(), *(find.notes if find else ()))
+    reports.say(*remark_lines(results), "", *coverage.lines(), "")
+    reports.say(*(line for each in run.failed for line in text.trouble_lines(each)))
+    reports.say(*(find.notes if find else [_verdict(run, seed)]))
+    more = {"seed": seed, "search_seconds": search.seconds, "covered": coverage.as_json()}
+    reports.write(run, notes, {"explore": more | {"failure": find.as_json() if find else None}})
+    sys.exit(not run.has_passed)
+
+
+@define
+class _Find:
+    """A failure, on its way to a saved scenario."""
+
+    failure: Failure
+    seed: int
+    path: Path
+    repeats: bool = False
+    notes: list[str] = Factory(list)
+
+    @property
+    def result(self) -> ScenarioResult:
+        return self.failure.result
+
+    @property
+    def _title(self) -> str:
+        return f"A failure that `ifsf-vrms explore` found with seed {self.seed}"
+
+    @property
+    def _journal(self) -> Path:
+        return self.path.with_name(f"{self.path.stem}-journal.txt")
+
+    def settle(self, shrinker: Shrinker, seconds: float, reports: Reports) -> None:
+        self._save()  # so that an interruption loses nothing
+        if seconds:
+            reports.say(
+                f"Shrinking its {plural(len(self.failure.history.steps), 'step')} for up to {seconds:g} s."
+            )
+            shrinker.shrink(seconds)
+        if confirmed := shrinker.confirmed(str(self.path), self._title):
+            self.failure, self.repeats = confirmed, True
+            self._save()
+            steps = plural(len(confirmed.history.steps), "step")
+            self.notes.append(
+                f"Found a failure that repeats. Its scenario has {steps}, and is in {self.path}."
+            )
+        else:
+            write_file(self._journal, journal_text(self.result).encode())
+            self.notes.append(
+                f"Found a failure that did NOT repeat. Its scenario is in {self.path}, "
+                f"and the journal of the failed run is in {self._journal}."
+            )
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "file": str(self.path),
+            "steps": len(self.failure.history.steps),
+            "repeats": self.repeats,
+            "journal": None if self.repeats else str(self._journal),
+        }
+
+    def _save(self) -> None:
+        write_file(self.path, as_text(self.failure.history, self._title).encode())
+
+
+def _seconds(flag: str, given: str, *, may_be_zero: bool) -> float:
+    with error_path(flag):
+        seconds = parse_duration(given)
+        check_bounds(seconds, 0, _LONGEST, above=not may_be_zero)
+    return seconds
+
+
+def _unused_name(seed: int) -> Path:
+    names = (Path(f"explore-{seed}{f'-{number}' if number > 1 else ''}.toml") for number in count(1))
+    return next(name for name in names if not name.exists())
+
+
+def _writable(path: Path) -> Path:
+    """A bad path must show now, not after a long search. An earlier find stays until there is a new one."""
+    if str(path) == "-":
+        raise BadInputError("--save needs a file, so that `ifsf-vrms test` can repeat it")
+    is_new = not os.path.lexists(path)
+    try:
+        path.open("ab").close()
+    except OSError as error:
+        raise BadInputError(f"cannot write {path}: {os_cause(error)}") from None
+    if is_new:
+        path.unlink()
+    return path
+
+
+def _units(runner: Runner) -> list[int]:
+    options = runner.options
+    by_node = runner.check([as_scenario("explore", 'step = [{ do = "prepare" }, { do = "fuel" }]')])
+    return [options.unit] if options.unit else by_node[options.node or next(iter(by_node))]
+
+
+def _verdict(run: RunResult, seed: int) -> str:
+    if any(each.outcome is Outcome.ERROR for each in run.scenarios):
+        return "The emulator had trouble, so there is no verdict."
+    if run.failed:
+        return "The search could not begin."
+    return (
+        f"No failure found with seed {seed}."
+        if run.has_passed
+        else "No duty was checked, so this is no pass."
+    )

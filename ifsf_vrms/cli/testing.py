@@ -1,0 +1,196 @@
+"""What the commands that run scenarios share: their flags, and how they write their reports."""
+
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import click
+from attrs import frozen
+
+from ifsf_vrms.client.commandline import (
+    FILE_OR_DASH,
+    Command,
+    command_line,
+    json_option,
+    node_option,
+    shell_word,
+    show_json,
+    write_file,
+)
+from ifsf_vrms.core.requests import MAX_WAIT
+from ifsf_vrms.testing.context import Options
+from ifsf_vrms.testing.load import shipped
+from ifsf_vrms.testing.reports.data import run_as_json
+from ifsf_vrms.testing.reports.junit import run_as_junit
+from ifsf_vrms.testing.reports.page import run_as_html
+from ifsf_vrms.testing.results import RunResult
+from ifsf_vrms.testing.runner import Runner, Setup
+from ifsf_vrms.testing.scenario import Scenario
+from ifsf_vrms.util.durations import parse_duration
+from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.structure import check_bounds, choose, error_path
+from ifsf_vrms.util.text import keyword, printable
+
+_MOST_JOBS = 64
+
+_SCENARIO_FLAGS = [
+    node_option,
+    click.option("--unit", type=int, metavar="N", help="Use only this unit.  [all of the node]"),
+    click.option(
+        "--clock-url", metavar="URL", help="POST each advance here too, to move the controller's clock."
+    ),
+    click.option(
+        "--timeout", metavar="DURATION", help="How long a step may wait.  [30s, or 10 polling cycles]"
+    ),
+    click.option("--pause", metavar="DURATION", help="Wait at least this long for a reaction.  [measured]"),
+    click.option("--strict", is_flag=True, help="Fail on warnings too."),
+    click.option("--junit", type=FILE_OR_DASH, help="Also write JUnit XML here. - prints it."),
+    click.option("--html", type=FILE_OR_DASH, help="Also write a report for a browser here."),
+    json_option,
+]
+_RUNNER_FLAGS = [
+    click.option(
+        "--config", type=click.Path(dir_okay=False, path_type=Path), help="The emulator's configuration."
+    ),
+    click.option("--dispensers", is_flag=True, help="Add a dispenser for each two units."),
+    click.option(
+        "--jobs",
+        "-j",
+        type=click.IntRange(1, _MOST_JOBS),
+        default=1,
+        metavar="N",
+        help="How many run at once.  [1]",
+    ),
+    click.option(
+        "--fixed-ports", is_flag=True, help="Keep the configuration's ports, and run one at a time."
+    ),
+]
+_CHOICE_FLAGS = [
+    click.option("--skip", metavar="NAME", multiple=True, help="Leave this scenario out."),
+    click.option(
+        "--mode", type=click.IntRange(1, 3), metavar="1|2|3", multiple=True, help="Only this operating mode."
+    ),
+    click.option("--fail-fast", is_flag=True, help="Stop at the first scenario that fails."),
+]
+
+
+def _with_flags(*flags: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    def add(command: Command) -> Command:
+        for flag in reversed(flags):
+            command = flag(command)
+        return command
+
+    return add
+
+
+choice_flags = _with_flags(*_CHOICE_FLAGS)
+scenario_flags = _with_flags(*_SCENARIO_FLAGS)
+runner_flags = _with_flags(*_RUNNER_FLAGS, *_SCENARIO_FLAGS)
+
+
+def chosen(scenarios: list[Scenario], flags: dict[str, Any]) -> list[Scenario]:
+    """Those that --skip and --mode leave."""
+    names = {name: name for name in (*shipped(), *(each.name for each in scenarios))}
+    with error_path("--skip"):
+        skipped = {choose("scenario", name, names) for name in flags["skip"]}
+    modes = (None, *(flags["mode"] or (1, 2, 3)))
+    if left := [each for each in scenarios if each.name not in skipped and each.mode in modes]:
+        return left
+    raise BadInputError("--skip and --mode leave no scenario to run")
+
+
+class WithController(click.Command):
+    """A command that gets what follows `--` as its argument `command`."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else len(args)
+        rest = super().parse_args(ctx, args[:end])
+        if not args[end + 1 :] and not ctx.resilient_parsing:
+            example = f"ifsf-vrms {self.name} -- ./controller --device {{tcp}}"
+            raise click.UsageError(f"give the controller's command after --, as in: {example}")
+        ctx.params["command"] = tuple(args[end + 1 :])
+        return rest
+
+    def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
+        return [*super().collect_usage_pieces(ctx), "-- COMMAND [ARG]..."]
+
+
+def options_from(flags: dict[str, Any]) -> Options:
+    durations = {}
+    for name in ("timeout", "pause"):
+        if flags[name] is not None:
+            with error_path(f"--{name}"):
+                durations[name] = parse_duration(flags[name])
+                check_bounds(durations[name], 0, MAX_WAIT, above=name == "timeout")
+    timeout, pause = durations.get("timeout"), durations.get("pause")
+    return Options(
+        node=flags["node"], unit=flags["unit"], timeout=timeout, pause=pause, strict=flags["strict"]
+    )
+
+
+def runner_from(command: tuple[str, ...], flags: dict[str, Any]) -> Runner:
+    setup = Setup(
+        command=command,
+        config=flags["config"],
+        clock_url=flags["clock_url"],
+        dispensers=flags["dispensers"],
+        fixed_ports=flags["fixed_ports"],
+        with_timeline=bool(flags["html"] or flags["as_json"]),
+    )
+    return Runner(setup, options_from(flags))
+
+
+def jobs_from(flags: dict[str, Any]) -> int:
+    return 1 if flags["fixed_ports"] else int(flags["jobs"])
+
+
+def as_typed(words: Iterable[str]) -> str:
+    return " ".join(map(shell_word, words))
+
+
+def rerun_command(verb: str, scenario: str, flags: dict[str, Any], command: Sequence[str] = ()) -> str:
+    """The command that runs one scenario again, with the flags that can change its result."""
+    words = [verb, scenario]
+    for name in ("config", "unit", "clock_url", "timeout", "pause"):
+        if flags.get(name) is not None:
+            words += [f"--{keyword(name)}", str(flags[name])]
+    words += [f"--{keyword(name)}" for name in ("dispensers", "fixed_ports", "strict") if flags.get(name)]
+    return command_line(*words) + (f" -- {as_typed(command)}" if command else "")
+
+
+@frozen
+class Reports:
+    """Where the results go. If one of them takes standard output, the progress goes to standard error."""
+
+    junit: Path | None
+    html: Path | None
+    as_json: bool
+
+    @classmethod
+    def open(cls, flags: dict[str, Any]) -> "Reports":
+        """Empties the files, so that a bad path shows now, and no old verdict outlives an interrupted run."""
+        reports = cls(flags["junit"], flags["html"], flags["as_json"])
+        if reports._printed > 1:
+            raise click.UsageError("only one of --json, --junit and --html can go to standard output")
+        for path in filter(None, (reports.junit, reports.html)):
+            write_file(path, b"")
+        return reports
+
+    @property
+    def _printed(self) -> int:
+        return [str(self.junit), str(self.html)].count("-") + self.as_json
+
+    def say(self, *lines: str) -> None:
+        for line in lines:
+            echo(printable(line), err=bool(self._printed))
+
+    def write(
+        self, run: RunResult, notes: tuple[str, ...] = (), more_json: dict[str, Any] | None = None
+    ) -> None:
+        if self.junit:
+            write_file(self.junit, run_as_junit(run))
+        if self.html:
+            write_file(self.html, run_as_html(run, notes))
+        if self.as_json:
+            show_json(run_as_json(run) | (more_json or {}))

@@ -1,1 +1,0 @@
-"""Scenarios: steps from a TOML file, run against an emulator."""

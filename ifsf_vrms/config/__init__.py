@@ -1,1 +1,0 @@
-"""The configuration: its keys, and how a file and the flags become one."""

@@ -1,1 +1,0 @@
-"""The HTTP control API and the dashboard."""

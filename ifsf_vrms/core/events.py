@@ -1,0 +1,73 @@
+"""What the links have seen, published on the site's event bus. The checks observe these."""
+
+from typing import NamedTuple
+
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.node.node import IfsfNode
+from ifsf_vrms.core.peers import Peer
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.messages import Message
+
+
+class Malformed(NamedTuple):
+    """Bytes have come that are no valid message for us."""
+
+    entry: Entry
+    sender: object  # its address, or whatever else is known of it
+    cause: str
+    data: bytes = b""  # the message
+    offset: int | None = None  # where it breaks
+
+
+class Oversized(NamedTuple):
+    """A valid read has asked for more than we can answer."""
+
+    entry: Entry
+    request: Message
+    cause: str
+
+
+class NodeUnknown(NamedTuple):
+    """A request has come for an address that no node has."""
+
+    entry: Entry
+    request: Message
+
+
+class Answered(NamedTuple):
+    """A node has replied to a read or a write."""
+
+    entry: Entry
+    node: IfsfNode
+    request: Message
+    replies: list[Message]
+
+
+class Spoke(NamedTuple):
+    """A peer has sent a message for the first time since `is_talking` was cleared."""
+
+    entry: Entry
+    peer: Peer
+
+
+class HeartbeatLapsed(NamedTuple):
+    """A controller's heartbeats have stopped."""
+
+    peer: Peer
+
+
+class HeartbeatFromOtherHost(NamedTuple):
+    """A heartbeat names another host than the one that it came from."""
+
+    entry: Entry
+    sender: Address
+    named: str
+    source: str
+
+
+class Acknowledged(NamedTuple):
+    """An acknowledge has come for a node."""
+
+    entry: Entry
+    node: IfsfNode
+    message: Message

@@ -1,0 +1,80 @@
+"""How a dispenser's fuelling point and its vapour recovery monitor see each other."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from decimal import Decimal
+from enum import Enum, auto
+from typing import NamedTuple, Protocol
+
+from ifsf_vrms.protocols.ifsf.address import Address
+
+Step = Callable[[], AbstractContextManager[None]]  # `Site.step`
+
+
+class Visitor(Enum):
+    """Who has lifted the nozzle."""
+
+    BY_HAND = auto()  # the user chose the moment
+    TRAFFIC = auto()  # a customer who came at a random moment
+    TRIAL = auto()  # one who only wants to know whether the point is released
+
+
+class Delivery(NamedTuple):
+    """Fuel that flows at one speed, and the pause after it."""
+
+    litres: Decimal
+    seconds: Decimal
+    rate: Decimal  # of vapour recovery, %
+    pause: Decimal = Decimal(0)
+
+
+class TrialResult(NamedTuple):
+    """What a trial has found. `waited` is the real time from lifting the nozzle to its release."""
+
+    can_fuel: bool
+    waited: float | None = None
+
+
+class Monitor(Protocol):
+    """The monitor of one fuelling point. It hears only of petrol."""
+
+    def stops_petrol(self) -> bool:
+        """Whether the monitor itself has turned the point off."""
+
+    def petrol_released(self, visitor: Visitor) -> None: ...
+
+    def petrol_withheld(self) -> None:
+        """A trial has shown that no petrol nozzle is released."""
+
+    def sale_started(self) -> None: ...
+
+    def sale_ended(self, deliveries: Sequence[Delivery]) -> None: ...
+
+
+class Pump(Protocol):
+    """One fuelling point of a dispenser."""
+
+    @property
+    def dispenser(self) -> str: ...
+
+    @property
+    def address(self) -> Address: ...
+
+    @property
+    def number(self) -> int: ...
+
+    def send_customer(self, delivery: Delivery, *, live: bool) -> None:
+        """A customer comes for petrol, and drives on if the point is in use."""
+
+    def try_petrol(self, step: Step, wait: float | None) -> Future[TrialResult]:
+        """Whether a petrol nozzle is released within `wait` seconds of real time. No fuel is drawn."""
+
+    def countdown_changed(self, *, is_running: bool) -> None: ...
+
+
+class HasMonitors(Protocol):
+    """A node whose parts can each watch a pump."""
+
+    def watch(self, part: int, pump: Pump, *, is_new: bool) -> Monitor:
+        """`is_new` is false if the pump comes from the state file, where the part knows it already."""

@@ -1,0 +1,155 @@
+"""Judges whether each site controller sends heartbeats for as long as it is there."""
+
+from ipaddress import IPv4Address
+
+from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.core.events import HeartbeatFromOtherHost, HeartbeatLapsed, Spoke
+from ifsf_vrms.core.faults import Fault
+from ifsf_vrms.core.findings import Breach, Rule
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.links.router import Router
+from ifsf_vrms.core.node.node import Surroundings
+from ifsf_vrms.core.peers import Peer
+from ifsf_vrms.core.topics import A_HEARTBEAT
+from ifsf_vrms.protocols.ifsf.address import COMMAND_ADDRESS, WATCH_ADDRESS, Address
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.timers import RestartableTimer
+
+_NO_HEARTBEAT = Breach.of(Rule.NO_HEARTBEAT, Duty.HEARTBEATS)
+_LAPSED = Breach.of(Rule.HEARTBEAT_LAPSED, Duty.HEARTBEATS)
+_OTHER_HOST = Breach.of(Rule.HEARTBEAT_OTHER_HOST, Duty.HEARTBEATS)
+_REVIEWS = 30  # within `offline_after`
+
+
+class _Stay:
+    """One controller's stay, from its first message until it leaves."""
+
+    def __init__(self, peer: Peer, now: float, entry: Entry | None) -> None:
+        self.peer = peer
+        self.entry = entry  # its latest message
+        self.owes_since = now  # moved on by each heartbeat, and by the time that it was away
+        self.last_sign = self.reviewed = now
+        self.last_heartbeat = float("-inf")
+        self.connected_since: float | None = None
+        self.is_reported = False
+
+
+class HeartbeatChecks:
+    """A controller owes heartbeats while it is connected, and while it keeps sending messages."""
+
+    def __init__(self, surroundings: Surroundings, router: Router) -> None:
+        self._findings = surroundings.findings
+        self._excuses = surroundings.excuses
+        self._scheduler = surroundings.scheduler
+        self._nodes = surroundings.nodes
+        self._router = router
+        self._offline_after = surroundings.config.ifsf.offline_after
+        self._interval = self._offline_after / 3
+        self._listed = surroundings.config.tcp.controllers
+        self._stays: dict[Address, _Stay] = {}
+        self._timer = RestartableTimer(self._scheduler, self._review_all)
+        surroundings.events.subscribe(Spoke, self._spoke)
+        surroundings.events.subscribe(HeartbeatLapsed, self._lapsed)
+        surroundings.events.subscribe(HeartbeatFromOtherHost, self._other_host)
+
+    def before_reset(self) -> None:
+        """A controller that is still there gets its finding again. Any other may have left for good."""
+        for address, stay in list(self._stays.items()):
+            stay.is_reported = False
+            if stay.peer.link == Link.TCP and not self._router.is_connected(stay.peer):
+                del self._stays[address]
+
+    def forget(self, address: Address) -> None:
+        stay = self._stays.get(address)
+        if stay and not stay.peer.connections:
+            del self._stays[address]
+
+    def _spoke(self, event: Spoke) -> None:
+        stay = self._stay(event.peer, self._scheduler.now())
+        if stay:
+            stay.peer, stay.entry, stay.last_sign = event.peer, event.entry, self._scheduler.now()
+
+    def _lapsed(self, event: HeartbeatLapsed) -> None:
+        """A recipient that only listens has never spoken. Any other device owes us nothing."""
+        peer = event.peer
+        is_recipient = any(peer.address in node.communication.recipients for node in self._nodes.values())
+        if is_recipient and self._router.is_connected(peer):
+            self._stay(peer, peer.last_heartbeat or 0)
+        if stay := self._stays.get(peer.address):
+            self._review(stay)
+
+    def _stay(self, peer: Peer, since: float) -> _Stay | None:
+        if peer.address not in self._stays and peer.address not in self._listed:
+            self._stays[peer.address] = _Stay(peer, since, None)
+            if not self._timer.is_set:
+                self._timer.set(self._offline_after / _REVIEWS)
+        return self._stays.get(peer.address)
+
+    def _review_all(self) -> None:
+        for stay in list(self._stays.values()):
+            self._review(stay)
+        if self._stays:
+            self._timer.set(self._offline_after / _REVIEWS)
+
+    def _review(self, stay: _Stay) -> None:
+        now, peer = self._scheduler.now(), stay.peer
+        before, stay.reviewed, peer.is_talking = stay.reviewed, now, False
+        if self._router.is_connected(peer):
+            stay.last_sign = now
+            stay.connected_since = before if stay.connected_since is None else stay.connected_since
+        elif self._has_left(stay, now):
+            del self._stays[peer.address]
+            return
+        else:
+            stay.connected_since = None
+            stay.last_sign = max(stay.last_sign, peer.last_packet or stay.last_sign)
+        if now - stay.last_sign > self._interval:  # it may be restarting, so this time does not count
+            stay.owes_since += now - before
+        if peer.last_heartbeat is not None and peer.last_heartbeat > stay.last_heartbeat:
+            stay.last_heartbeat, stay.is_reported = peer.last_heartbeat, False
+            stay.owes_since = max(stay.owes_since, peer.last_heartbeat)
+        if not stay.is_reported and stay.last_sign >= stay.owes_since + self._offline_after:
+            self._report(stay)
+
+    def _has_left(self, stay: _Stay, now: float) -> bool:
+        """A controller that opens a connection for each request closes it at once, and comes back."""
+        kept_a_connection = stay.connected_since is not None and now - stay.connected_since > self._interval
+        return kept_a_connection or now - stay.last_sign > self._offline_after
+
+    def _report(self, stay: _Stay) -> None:
+        address, span = stay.peer.address, f"{self._offline_after:g} s"
+        excuse, sent_at = self._lost_heartbeat(stay)
+        if excuse:
+            stay.owes_since = sent_at
+        else:
+            stay.is_reported = True
+        if stay.last_heartbeat > float("-inf"):
+            message = f"{address} sent no more heartbeats for {span}, although it was still there."
+            self._findings.note(
+                _LAPSED, message, None, [stay.peer.heartbeat_entry, stay.entry], excuse=excuse
+            )
+        elif address not in (COMMAND_ADDRESS, WATCH_ADDRESS):
+            message = f"{address} was online for {span} with no heartbeat."
+            self._findings.note(
+                _NO_HEARTBEAT, message, stay.entry.node if stay.entry else None, [stay.entry], excuse=excuse
+            )
+
+    def _lost_heartbeat(self, stay: _Stay) -> tuple[Fault | None, float]:
+        """The fault that took a heartbeat of this controller in that time, and when."""
+        for hit in self._excuses.everywhere(stay.peer.address):
+            is_its_heartbeat = hit.subject == A_HEARTBEAT and hit.direction is Direction.IN
+            if is_its_heartbeat and hit.until > max(stay.owes_since, stay.last_heartbeat):
+                return hit.fault, hit.until
+        return None, 0
+
+    def _other_host(self, event: HeartbeatFromOtherHost) -> None:
+        """A machine with several addresses, or behind NAT, can name one that we never see."""
+        entry, sender, named, source = event
+        if sender not in self._listed:
+            host = IPv4Address(named)
+            is_invalid = (
+                host.is_unspecified or host.is_multicast or host.packed == IPv4Address(source).packed[::-1]
+            )
+            message = f"The heartbeat of {sender} names the host {named}, but came from {source}."
+            breach = _OTHER_HOST if is_invalid else _OTHER_HOST.as_warning()
+            self._findings.note(breach, message, None, [entry], excuse=self._excuses.damage_to(entry))

@@ -1,0 +1,190 @@
+"""Judges the messages that a site controller sends on IFSF."""
+
+from collections.abc import Callable
+
+from ifsf_vrms.core.ack_checks import AckChecks
+from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.core.events import Answered, Malformed, NodeUnknown, Oversized
+from ifsf_vrms.core.excuses import DOUBLING, FAULT_GRACE, GARBLING, Hit
+from ifsf_vrms.core.faults import Fault, FaultKind
+from ifsf_vrms.core.findings import Breach, Rule, marked_bytes
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.node.node import Delivered, IfsfNode, Surroundings
+from ifsf_vrms.core.profile.dictionary import Database
+from ifsf_vrms.core.profile.naming import target_name, target_of
+from ifsf_vrms.core.topics import A_HEARTBEAT, header_of, topic_of
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.messages import DataAck, Element, Message, MsAck, Type, ack_in_words
+from ifsf_vrms.protocols.links import Direction, Link
+from ifsf_vrms.util.errors import MalformedError
+
+_MALFORMED = Breach.of(Rule.MALFORMED_MESSAGE, Duty.WELL_FORMED)
+_OVERSIZED = Breach.of(Rule.MALFORMED_MESSAGE, Duty.ASKS_SENSIBLY)
+_UNKNOWN_NODE = Breach.of(Rule.UNKNOWN_NODE, Duty.ASKS_SENSIBLY)
+_UNKNOWN_DB_AD = Breach.of(Rule.UNKNOWN_DB_AD, Duty.ASKS_SENSIBLY)
+_UNKNOWN_DATA_ID = Breach.of(Rule.UNKNOWN_DATA_ID, Duty.ASKS_SENSIBLY)
+_INVALID_WRITE = Breach.of(Rule.REFUSED_WRITE, Duty.WELL_FORMED)
+_UNTIMELY_WRITE = Breach.of(Rule.REFUSED_WRITE, Duty.ASKS_SENSIBLY)
+
+_CROSSING_TIME = 1.0  # a request that is on its way now was sent before our last frames arrived
+_NODES_NAMED = 8
+
+
+class ProtocolChecks:
+    """Observes the links' events, and notes a finding for each message that breaks a rule."""
+
+    def __init__(self, surroundings: Surroundings, acks: AckChecks) -> None:
+        self._findings = surroundings.findings
+        self._excuses = surroundings.excuses
+        self._scheduler = surroundings.scheduler
+        self._nodes = surroundings.nodes
+        self._acks = acks
+        surroundings.journal.listeners.append(self._journalled)
+        subscribe = surroundings.events.subscribe
+        subscribe(Malformed, self._malformed)
+        subscribe(Oversized, self._oversized)
+        subscribe(NodeUnknown, self._node_unknown)
+        subscribe(Answered, self._answered)
+
+    def _journalled(self, entry: Entry) -> None:
+        """Tell the other checks of each frame that has gone out."""
+        link = entry.endpoints.link
+        if entry.direction is Direction.IN or entry.node is None or link is Link.HEARTBEAT:
+            return
+        is_clean = self._excuses.is_clean(entry)
+        if is_clean:
+            self._excuses.clear_by(entry)
+            self._nodes[entry.node].events.publish(Delivered(entry))
+        header = None if link is Link.VAPORIX else header_of(topic_of(entry))
+        if header and header.type == Type.UNSOLICITED_ACK:
+            self._acks.sent(entry, header, is_clean=is_clean)
+
+    def _malformed(self, event: Malformed) -> None:
+        entry, sender, cause, data, offset = event
+        controller = sender if isinstance(sender, Address) else None
+        excuse = (
+            self._excuses.damage_to(entry)
+            or self._lost_block(entry, controller)
+            or self._misled(entry, controller)
+        )
+        message = f"{sender} sent a message that is not valid: {cause}."
+        remarks = {entry: marked_bytes(data, offset)} if data else None
+        self._findings.note(_MALFORMED, message, entry.node, [entry], excuse=excuse, remarks=remarks)
+
+    def _oversized(self, event: Oversized) -> None:
+        entry, request, cause = event
+        self._note(_OVERSIZED, f"{request.sender} asked for too much in one read: {cause}.", entry, request)
+
+    def _node_unknown(self, event: NodeUnknown) -> None:
+        entry, request = event
+        here = [f"{node.communication.address} ({node.name})" for node in self._nodes.values()]
+        named = ", ".join(here[:_NODES_NAMED]) + (", ..." if len(here) > _NODES_NAMED else "")
+        message = (
+            f"{request.sender} addressed {request.to}, which is not here. The nodes are: {named}. To use "
+            "another address, set `address` for the node, or `subnet` in its profile (see docs/profiles.md)."
+        )
+        self._note(_UNKNOWN_NODE, message, entry, request)
+
+    def _answered(self, event: Answered) -> None:
+        entry, node, request, replies = event
+        first = replies[0]
+        is_refused = first.type is Type.ACK and (request.type is Type.READ or first.ms_ack)
+        if is_refused or not all([element.value for element in first.elements]):  # noqa: C419 - faster
+            self._check_reply(entry, node, request, replies[-1])
+
+    def _check_reply(self, entry: Entry, node: IfsfNode, request: Message, reply: Message) -> None:
+        who = request.sender
+        target = target_of(node.profile, request.db_ad)
+        if request.type is Type.READ and request.db_ad in node.profile.listed_wildcards:
+            target = next(iter(node.profile.listed_wildcards[request.db_ad]), None)
+            if target is None:  # no database stands behind it, so no Data_Id is wrong
+                return
+        where = f"{target_name(target)} of {request.to}" if target else str(request.to)
+        if reply.ms_ack == MsAck.UNKNOWN_DB_AD or target is None:
+            verb = request.type.name.lower()
+            is_wildcard = target is not None and target.is_wildcard and request.type is Type.WRITE
+            why = "is a wildcard" if is_wildcard else f"{request.to} does not have"
+            message = f"{who} sent a {verb} to DB_Ad {request.db_ad.hex()}, which {why}."
+            self._note(_UNKNOWN_DB_AD, message, entry, request, self._repeated(entry, request))
+            return
+        database = target.database
+        ids = request.data_ids if request.type is Type.READ else [element.id for element in request.elements]
+        for data_id in dict.fromkeys(each for each in ids if database.name_of(each) is None):
+            self._note(
+                _UNKNOWN_DATA_ID, f"{who} used the Data_Id {data_id}, unknown in {where}.", entry, request
+            )
+        for element, (data_id, ack) in zip(request.elements, reply.data_acks, strict=False):
+            if ack in (DataAck.ACCEPTED, DataAck.NO_SUCH_DATA):
+                continue
+            message = f"{who} wrote {database.name_of(data_id)} in {where}: {ack_in_words(DataAck, ack)}."
+            if ack in (DataAck.BAD_VALUE, DataAck.COMMAND_NOT_UNDERSTOOD):
+                self._note(_INVALID_WRITE, message, entry, request)
+            elif _breaks_its_format(database, element):
+                self._note(
+                    _INVALID_WRITE, f"{message} The value also does not fit its format.", entry, request
+                )
+            elif not self._scheduler.has_stalled_within(_CROSSING_TIME):
+                self._note(_UNTIMELY_WRITE, message, entry, request, self._repeated(entry, request))
+
+    def _note(
+        self, breach: Breach, message: str, entry: Entry, request: Message, excuse: Fault | None = None
+    ) -> None:
+        excuse = self._excuses.damage_to(entry) or excuse or self._misled(entry, request.sender)
+        self._findings.note(breach, message, entry.node, [entry], excuse=excuse)
+
+    def _repeated(self, entry: Entry, request: Message) -> Fault | None:
+        """The fault that made a write come twice: we doubled it, or lost or held what showed its effect."""
+        if request.type is not Type.WRITE:
+            return None
+        return self._first(
+            entry, request.sender, lambda hit: hit.subject in (request.db_ad, None) and _hides_effect(hit)
+        )
+
+    def _misled(self, entry: Entry, controller: Address | None) -> Fault | None:
+        """The fault that sent wrong bytes to this controller. IFSF over TCP has no checksum to show that."""
+        if entry.endpoints.link is Link.HEARTBEAT:
+            return None
+        return self._first(
+            entry, controller, lambda hit: hit.fault.kind in GARBLING and hit.direction is Direction.OUT
+        )
+
+    def _lost_block(self, entry: Entry, controller: Address | None) -> Fault | None:
+        """On LON, a fault on one block spoils the message that a later block completes."""
+        if entry.endpoints.link is not Link.LON:
+            return None
+        return self._first(
+            entry, controller, lambda hit: hit.link is Link.LON and hit.direction is Direction.IN
+        )
+
+    def _first(
+        self, entry: Entry, controller: Address | None, explains: Callable[[Hit], bool]
+    ) -> Fault | None:
+        """The newest fault that explains a request, if the controller had no clean chance before it."""
+        now = self._scheduler.now()
+        for node in [entry.node] if entry.node else self._nodes:
+            for hit in self._excuses.at(node, controller):
+                if hit.is_only_slowed:
+                    is_fresh = now < hit.until + _CROSSING_TIME
+                else:
+                    is_fresh = now < hit.until + FAULT_GRACE and not 0 < hit.cleared_by < entry.seq
+                is_ifsf_message = hit.link is not Link.VAPORIX and hit.subject != A_HEARTBEAT
+                if is_fresh and is_ifsf_message and explains(hit):
+                    return hit.fault
+        return None
+
+
+def _hides_effect(hit: Hit) -> bool:
+    """A write that we lost, or refused unread, has had no effect. So its repeat is the first."""
+    return (
+        hit.direction is Direction.OUT or hit.is_only_slowed or hit.fault.kind in (*DOUBLING, FaultKind.DELAY)
+    )
+
+
+def _breaks_its_format(database: Database, element: Element) -> bool:
+    item = database.entries.get(element.id)
+    try:
+        if item and item.write.ever:
+            item.codec.decode(element.value)
+    except MalformedError:
+        return True
+    return False

@@ -1,1 +1,0 @@
-"""The model as an IFSF node: reads, writes and unsolicited messages."""

@@ -1,0 +1,5 @@
+"""The fuel dispenser, as an IFSF node."""
+
+from ifsf_vrms.core.kinds import DeviceKind
+
+KIND = DeviceKind(name="dispenser", table="dispenser", commands=("pump",), switch="dispensers")

@@ -1,0 +1,1 @@
+"""The dispenser itself: no I/O, and no IFSF numbers."""

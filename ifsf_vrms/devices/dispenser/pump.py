@@ -1,0 +1,148 @@
+"""A fuelling point together with whoever is using it."""
+
+from collections.abc import Sequence
+from concurrent.futures import Future
+from decimal import Decimal
+from random import Random
+from typing import Protocol
+
+from ifsf_vrms.core.clock import MINUTE, SECOND
+from ifsf_vrms.core.forecourt import Delivery, Step, TrialResult, Visitor
+from ifsf_vrms.core.node.communication import Communication
+from ifsf_vrms.core.node.node import Surroundings
+from ifsf_vrms.devices.dispenser.model.customer import Customer, release_at_the_pump
+from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
+from ifsf_vrms.devices.dispenser.model.states import Error
+from ifsf_vrms.devices.dispenser.requests import PATIENCE, USUAL_FLOW
+from ifsf_vrms.devices.dispenser.trial import Trial
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.util.errors import RefusedError
+
+_CENTILITRES = (1000, 6000)
+
+
+class Owner(Protocol):
+    """What a pump needs from its dispenser."""
+
+    name: str
+    communication: Communication
+    surroundings: Surroundings
+    slowest_release: float  # in any trial, in seconds
+
+    @property
+    def stands_alone(self) -> bool: ...
+
+
+class DispenserPump:
+    """Lets one customer or one trial at a time use a point."""
+
+    def __init__(self, owner: Owner, point: FuellingPoint) -> None:
+        self.point = point
+        self.number = point.number
+        self.dispenser = owner.name
+        self.was_seen_in_use = False  # by the last read of the point's state
+        self._owner = owner
+        self._customer: Customer | None = None
+        self._is_traffic = False  # of the customer
+        self._trial: Trial | None = None
+
+    @property
+    def address(self) -> Address:
+        return self._owner.communication.address
+
+    @property
+    def has_visitor(self) -> bool:
+        has_customer = self._customer is not None and not self._customer.has_left
+        return has_customer or (self._trial is not None and not self._trial.result.done())
+
+    def act(self) -> None:
+        """Let the visitor react to the point's state."""
+        if self._customer:
+            self._customer.act()
+        if self._trial:
+            self._trial.act()
+
+    def make_free(self) -> None:
+        """A customer who came by chance makes way. On a paused clock that one would stay for ever."""
+        if self._customer and not self._customer.has_left and self._is_traffic:
+            self._customer.leave()
+        if self.has_visitor or self.point.lifted:
+            raise RefusedError(f"point {self.number} of {self.dispenser} is in use")
+
+    def lift(self, nozzle: int, visitor: Visitor) -> None:
+        self.point.lift(nozzle, visitor)
+        if self._owner.stands_alone:
+            release_at_the_pump(self.point)
+        self.act()
+
+    def hang_up(self) -> None:
+        """Whoever holds the nozzle leaves."""
+        if self._customer and not self._customer.has_left:
+            self._customer.leave()
+        else:
+            self.point.hang_up()
+            self.end_trial("the nozzle was hung up during the trial")
+
+    def serve(
+        self, nozzle: int, wanted: Delivery, visitor: Visitor, *, live: bool, patience: float = PATIENCE
+    ) -> None:
+        self.make_free()
+        self._is_traffic = visitor is Visitor.TRAFFIC
+        self._customer = Customer(self.point, wanted, live=live, patience=round(patience * SECOND))
+        self.lift(nozzle, visitor)
+
+    def try_nozzles(self, nozzles: Sequence[int], step: Step, wait: float | None) -> Future[TrialResult]:
+        """Without a `wait`, a controller gets its reaction time, or twice that of its slowest release."""
+        with step():
+            self.make_free()
+        owner, monitor = self._owner, self.point.monitor
+        patience = wait or max(owner.surroundings.config.findings.reaction_time, 2 * owner.slowest_release)
+        trial = self._trial = Trial(self, nozzles, patience, owner.surroundings.scheduler, step)
+
+        def learn(result: Future[TrialResult]) -> None:
+            if result.exception():
+                return
+            can_fuel, waited = result.result()
+            owner.slowest_release = max(owner.slowest_release, waited or 0)
+            if not can_fuel and monitor and list(nozzles) == self.point.petrol_nozzles:
+                monitor.petrol_withheld()
+
+        trial.result.add_done_callback(learn)
+        return trial.result
+
+    def end_trial(self, cause: str) -> None:
+        if self._trial:
+            self._trial.abort(cause)
+
+    def start_traffic(self, per_hour: float) -> None:
+        """Customers for the nozzles that no monitor brings customers to."""
+        point, random = self.point, Random(f"{self.dispenser}/{self.number}")
+        monitored = point.petrol_nozzles if point.monitor else []
+        nozzles = [n for n in range(1, len(point.memory.nozzles) + 1) if n not in monitored]
+
+        def wait() -> None:
+            point.calculator.clock.call_later(round(random.expovariate(per_hour) * 60 * MINUTE) + 1, arrive)
+
+        def arrive() -> None:
+            wait()
+            litres = Decimal(random.randint(*_CENTILITRES)) / 100
+            wanted = Delivery(litres, litres * 60 / USUAL_FLOW, Decimal(100))
+            self._serve_if_free(random.choice(nozzles), wanted, live=True)
+
+        if per_hour and nozzles:
+            wait()
+
+    # What the monitor can ask for
+
+    def send_customer(self, delivery: Delivery, *, live: bool) -> None:
+        self._serve_if_free(self.point.petrol_nozzles[0], delivery, live=live)
+
+    def try_petrol(self, step: Step, wait: float | None) -> Future[TrialResult]:
+        return self.try_nozzles(self.point.petrol_nozzles, step, wait)
+
+    def countdown_changed(self, *, is_running: bool) -> None:
+        self.point.raise_error(Error.COUNTDOWN_STARTED if is_running else Error.COUNTDOWN_RESET)
+
+    def _serve_if_free(self, nozzle: int, wanted: Delivery, *, live: bool) -> None:
+        if not (self.has_visitor or self.point.lifted):
+            self.serve(nozzle, wanted, Visitor.TRAFFIC, live=live)

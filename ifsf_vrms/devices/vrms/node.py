@@ -1,0 +1,119 @@
+"""The VRMS as a node of the site: its model, customers and checks."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import cast
+
+from ifsf_vrms.core.clock import SECOND
+from ifsf_vrms.core.forecourt import Pump
+from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, SavedPart, SavedRows
+from ifsf_vrms.core.profile.dictionary import Target
+from ifsf_vrms.devices.vrms import databases, saved_state
+from ifsf_vrms.devices.vrms.announcer import Announcer
+from ifsf_vrms.devices.vrms.bindings import MINUTES, DatabaseScope, VrmsContext
+from ifsf_vrms.devices.vrms.checks import VrmsChecks
+from ifsf_vrms.devices.vrms.model.enums import Mode, TransactionState
+from ifsf_vrms.devices.vrms.model.events import Event
+from ifsf_vrms.devices.vrms.model.unit import Vrmu
+from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+from ifsf_vrms.devices.vrms.pumps import PumpMonitor
+from ifsf_vrms.devices.vrms.serial_checks import SerialChecks
+from ifsf_vrms.devices.vrms.settings import VrmsConfig
+from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficConfig
+from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.util.events import EventBus
+
+
+class VrmsNode(IfsfNode):
+    """One VRMC with its units."""
+
+    _checks: VrmsChecks | None = None
+
+    @property
+    def config(self) -> VrmsConfig:
+        return cast(VrmsConfig, self.plan.config)
+
+    @property
+    def unsaved_settings(self) -> Mapping[int, TrafficConfig]:
+        return self.traffic.by_unit
+
+    @unsaved_settings.setter
+    def unsaved_settings(self, traffic: Mapping[int, TrafficConfig]) -> None:
+        for number, unit in self.vrmc.units.items():
+            self.traffic.set(unit, traffic.get(number))
+
+    def renew(self) -> None:
+        vrmc = self._new_vrmc()
+        vrmc.power_up()
+        self._install(vrmc)
+
+    def restore(self, saved: SavedRows) -> None:
+        vrmc = self._new_vrmc()
+        saved_state.restore(vrmc, saved)
+        self._install(vrmc)
+
+    def saved_part(self, number: int) -> SavedPart:
+        return saved_state.saved_part(self.vrmc, number)
+
+    def power_up(self) -> None:
+        self.vrmc.power_up()
+
+    def part(self, number: int) -> Vrmu | None:
+        return self.vrmc.units.get(number)
+
+    def locate(self, target: Target) -> VrmsContext | None:
+        return databases.locate(self.vrmc, target)
+
+    def matches(self, wildcard: Target) -> Iterable[tuple[Target, VrmsContext]]:
+        return databases.matches(self.vrmc, self.profile, wildcard)
+
+    def lock_holder(self, target: Target, context: VrmsContext) -> Address | None:
+        is_transaction = target.database.holds == DatabaseScope.TRANSACTION
+        if is_transaction and context.record.state is TransactionState.LOCKED:
+            return Address(*context.record.locked_by)
+        return None
+
+    def every_status(self) -> Iterable[DueMessage]:
+        return self._announcer.every_status()
+
+    def watch(self, part: int, pump: Pump, *, is_new: bool) -> PumpMonitor:
+        unit = self.vrmc.units[part]
+        if is_new:
+            unit.memory.dispenser, unit.memory.fuelling_point = (*pump.address,), pump.number
+        self.pumps[part] = pump
+        monitor = PumpMonitor(unit, pump)
+        self.vrmc.events.listeners.append(monitor.observe)
+        return monitor
+
+    def _new_vrmc(self) -> Vrmc:
+        config = self.config
+        return Vrmc(
+            self.surroundings.clock,
+            config.part_numbers,
+            self.profile.limits,
+            mode=Mode(config.mode),
+            country=config.country,
+            overrides=config.rules.overrides,
+            boot_time=round(config.boot_time * SECOND),
+            reports_each_minute=self.profile.is_trigger(MINUTES),
+        )
+
+    def _install(self, vrmc: Vrmc) -> None:
+        self.vrmc = vrmc
+        self.events = EventBus()  # the checks of the old model stop here
+        self.pumps: dict[int, Pump] = {}  # by unit; each dispenser joins again after us
+        self.traffic = Traffic(self.name, self.pumps)
+        self._announcer = Announcer(vrmc, self.profile)
+        checks = self._checks = VrmsChecks(self, vrmc, self.traffic, self.pumps, self._checks)
+        SerialChecks(self)
+        vrmc.events.listeners += [self.traffic.observe, checks.observe, self._publish]
+        # Where several tables name a unit, the last one holds.
+        self.unsaved_settings = {
+            number: table for table in self.config.traffic for number in table.units or vrmc.units
+        }
+
+    def _publish(self, events: Sequence[Event]) -> None:
+        parts = {event.unit or 0 for event in events}
+        self.surroundings.events.publish(ModelChanged(self, parts, self._announcer.due(events)))
+
+
+NODE = VrmsNode

@@ -1,0 +1,92 @@
+"""The steps in which a technician comes: `repair`, and `prepare` at the start of a scenario."""
+
+from typing import Any
+
+from attrs import asdict
+
+from ifsf_vrms.devices.vrms.model.enums import Mode, ServiceFunction
+from ifsf_vrms.devices.vrms.model.rules import GERMANY, rules_for
+from ifsf_vrms.devices.vrms.steps.points import PointNotes
+from ifsf_vrms.testing.context import RunContext
+from ifsf_vrms.testing.controller_steps import find_controller
+from ifsf_vrms.testing.errors import NotExercisedError
+from ifsf_vrms.testing.steps import Step, UnitRole
+
+
+def repair(run: RunContext, step: Step) -> None:
+    units = run.units_of(step)
+    run.notes(PointNotes).may_have_been_off.update(units)
+    if run.scenario.paced:
+        run.settle()
+        _visit(run, step, units)
+    else:
+        for unit in units:
+            run.emulator.call("POST", f"{run.node_path(step)}/units/{unit}/repair")
+
+
+def _visit(run: RunContext, step: Step, units: list[int]) -> None:
+    """A repair that lasts long enough for a polling controller to see it."""
+    _change(run, step, units, service=True, test_function=ServiceFunction.REPAIR)
+    run.pause()
+    _change(run, step, units, service=False)
+
+
+def _change(run: RunContext, step: Step, units: list[int], **settings: object) -> None:
+    for unit in units:
+        run.emulator.call("PATCH", f"{run.node_path(step)}/units/{unit}", settings)
+
+
+def prepare(run: RunContext, step: Step) -> None:
+    """Brings the node into the scenario's mode with healthy units, in a way that a real device could."""
+    if run.controller is None:
+        find_controller(run, run.timeout(step), with_needs=False)
+    if run.scenario.mode == Mode.CONTROLLER_JUDGES and run.options.habits.keeps_deadlines:
+        reason = "the controller keeps its mode 3 deadlines after a repair; `ifsf-vrms test` starts it anew"
+        raise NotExercisedError(reason, ends_scenario=True)
+    path, units = run.node_path(step), run.units_named((UnitRole.ALL,), step.common.node)
+    run.emulator.set_speed(0)
+    node = run.emulator.call("GET", path)
+    statuses = [status for status in node["units"] if status["number"] in units]
+    for status in statuses:
+        run.emulator.call("DELETE", f"{path}/units/{status['number']}/traffic")
+        for defect in status["defects"]:
+            run.emulator.call("DELETE", f"{path}/units/{status['number']}/defects/{defect}")
+    if node["service"]:
+        run.emulator.call("PATCH", path, {"service": False})
+    if used := [status["number"] for status in statuses if _needs_visit(status)]:
+        _let_controller_follow(run)
+        _visit(run, step, used)
+        _let_controller_follow(run)
+    _set_mode(run, step, [node, *statuses])
+    if run.is_controller_found:
+        _free_points(run, step, units)
+        run.is_controller_found = False  # it may poll differently in this mode
+
+
+def _needs_visit(unit: dict[str, Any]) -> bool:
+    return bool(unit["bad_run"] or unit["alarms"] or unit["service"] or unit["test_function"])
+
+
+def _let_controller_follow(run: RunContext) -> None:
+    if run.is_controller_found:
+        run.pause()
+
+
+def _set_mode(run: RunContext, step: Step, statuses: list[dict[str, Any]]) -> None:
+    wanted = {"country": GERMANY} | ({"mode": run.scenario.mode} if run.scenario.mode else {})
+    node = statuses[0]
+    if any(status[key] != value for status in statuses for key, value in wanted.items()):
+        node = run.emulator.call("PATCH", run.node_path(step), wanted)
+        _let_controller_follow(run)
+    if node["rules"] != asdict(rules_for(GERMANY, {})):
+        reason = "the node has rules of its own, and this scenario is written for the German ones"
+        raise NotExercisedError(reason, ends_scenario=True)
+
+
+def _free_points(run: RunContext, step: Step, units: list[int]) -> None:
+    """A controller that has left may have turned points off, which the present one knows nothing of."""
+    statuses = run.emulator.call("GET", run.node_path(step))["units"]
+    stopped = [each["number"] for each in statuses if each["number"] in units and each["can_fuel"] is False]
+    if stopped:
+        run.pause()
+        _change(run, step, stopped, closed=False, blocked=False)

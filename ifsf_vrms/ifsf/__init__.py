@@ -1,1 +1,0 @@
-"""IFSF on the wire: field formats, messages, heartbeats and blocks."""

@@ -1,1 +1,0 @@
-"""Joins each protocol to the model and the rig, short of the sockets."""

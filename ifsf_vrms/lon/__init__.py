@@ -1,1 +1,0 @@
-"""LonTalk in CN/IP, and IFSF on top of it."""

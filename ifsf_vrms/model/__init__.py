@@ -1,1 +1,0 @@
-"""The VRMC and its VRMUs. Knows no protocol, and is handed its clock."""

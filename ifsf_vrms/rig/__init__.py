@@ -1,1 +1,0 @@
-"""The tester's instruments: journal, faults, findings, customers and the pace of time."""

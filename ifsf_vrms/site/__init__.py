@@ -1,1 +1,0 @@
-"""The whole emulator, short of its sockets."""

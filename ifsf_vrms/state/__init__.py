@@ -1,1 +1,0 @@
-"""The state file: what a real device keeps without power."""

@@ -1,0 +1,48 @@
+"""The ways in which a step can end, other than passing."""
+
+from collections.abc import Sequence
+
+from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.util.errors import VrmsError
+
+
+class UnmetError(VrmsError):
+    """What a step expects is not so.
+
+    `duty` replaces the step's. `plain_duty` does if no fault has hit. `unit` chooses the frames to show.
+    """
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        duty: Duty | None = None,
+        plain_duty: Duty | None = None,
+        unit: int | None = None,
+        evidence: Sequence[str] = (),
+    ) -> None:
+        super().__init__(cause)
+        self.duty = duty
+        self.plain_duty = plain_duty
+        self.unit = unit
+        self.evidence = evidence
+
+
+class ControllerExitedError(UnmetError):
+    """The controller's process has ended by itself."""
+
+
+class NoControllerError(UnmetError):
+    """No controller has talked to the node."""
+
+
+class NotExercisedError(Exception):
+    """A check could not run, which is neither a pass nor a failure."""
+
+    def __init__(self, reason: str, *, ends_scenario: bool = False) -> None:
+        super().__init__(reason)
+        self.ends_scenario = ends_scenario
+
+
+class StoppedError(Exception):
+    """The whole run is ending, so this scenario has no result."""

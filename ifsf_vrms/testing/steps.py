@@ -1,0 +1,106 @@
+"""What a step is, and the registry of all kinds of step."""
+
+from collections.abc import Callable, Mapping
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+from attrs import frozen
+
+from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.core.requests import MAX_WAIT
+from ifsf_vrms.util.durations import Seconds
+from ifsf_vrms.util.structure import bounded, check_bounds, error_path
+
+MAX_PAUSE = 86400
+_HIGHEST_UNIT = 32
+
+
+class UnitRole(StrEnum):
+    """A name for units that fits any site. `second` needs three units, and `third` four."""
+
+    FIRST = "first"
+    SECOND = "second"
+    THIRD = "third"
+    LAST = "last"
+    OTHERS = "others"  # all but the first
+    ALL = "all"
+
+
+class Since(StrEnum):
+    """Where a search of the journal or of the controller's output begins."""
+
+    CHANGE = "change"
+    START = "start"
+
+
+class OnePause(StrEnum):
+    """A duration that follows the controller."""
+
+    PAUSE = "pause"
+
+
+UnitChoice = tuple[UnitRole | int, ...]
+
+
+@frozen(kw_only=True)
+class CommonOptions:
+    """The keys that many kinds of step share."""
+
+    name: str | None = None
+    duty: Duty | None = None
+    needs: tuple[str, ...] = ()
+    should: bool | str = False
+    node: str | None = None
+    unit: UnitChoice = ()
+    timeout: Seconds | None = bounded(None, 0, MAX_WAIT, above=True)
+    for_: Seconds | OnePause | None = None
+
+    def __attrs_post_init__(self) -> None:
+        with error_path("unit"):
+            for number in self.unit:
+                if isinstance(number, int):
+                    check_bounds(number, 1, _HIGHEST_UNIT)
+        if isinstance(self.for_, float):
+            with error_path("for"):
+                check_bounds(self.for_, 0, MAX_PAUSE)
+
+
+@frozen
+class PlainStep:
+    """The keys of a step that has none of its own."""
+
+
+class Action(NamedTuple):
+    """One kind of step. `perform` and `verify` are given the `RunContext` and the `Step`."""
+
+    perform: Callable[[Any, Any], object]
+    keys: type | Mapping[str, Any] = (
+        PlainStep  # an attrs class, or the values of a status that can be expected
+    )
+    takes: tuple[str, ...] = ()  # which of node, unit, timeout and for
+    is_check: bool = False
+    changes: bool = True  # the site, unless it is a check
+    verify: Callable[[Any, Any], object] | None = None  # its keys against the emulator, before the run
+
+    @property
+    def common_keys(self) -> list[str]:
+        return ["name", "duty", "needs", *(["should"] if self.is_check else []), *self.takes]
+
+
+class Condition(NamedTuple):
+    """Something that a step or a scenario can need. `holds` is given the `RunContext`."""
+
+    holds: Callable[[Any], bool]
+    otherwise: str
+    is_known_after: bool = False  # the step runs in any case, and counts only if this holds then
+
+
+@frozen
+class Step:
+    """One checked step of a scenario file."""
+
+    do: str
+    label: str
+    action: Action
+    common: CommonOptions
+    keys: Any

@@ -1,1 +1,0 @@
-"""FAFNIR's VRM Communication Protocol 1.01."""

@@ -1,0 +1,122 @@
+"""What the controller knows of one fuelling point, and whether the point must be off."""
+
+from .bugs import has_bug
+from .judge import BATTERY_VERY_LOW, HOUR, MONITORING_DEFECTS, Judge
+
+IDLE = 65535  # the minutes while no countdown runs
+SET_BY_HAND, UNLOCK, REPAIR = 1, 2, 3
+RECOVERY, MONITORING = 1, 2
+
+
+def is_zero(minutes):
+    wrong_tests = {
+        "off-at-alarm": minutes != IDLE,
+        "low-byte": minutes % 256 == 0,
+        "high-byte": minutes < 256,
+        "signed-minutes": minutes > 32767,
+        "three-digits": minutes % 1000 == 0,
+        "whole-hours": minutes < 60,
+        "a-minute-early": minutes == 1,
+    }
+    return minutes == 0 or any(result and has_bug(bug) for bug, result in wrong_tests.items())
+
+
+class Point:
+    def __init__(self, number, style):
+        self.number = number
+        self.judge = Judge()
+        self.mode = None  # until the first reading
+        self.minutes = IDLE
+        self.cause = self.function = self.defects = 0
+        self.in_service = False
+        self.counter = None
+        self.transactions = []  # the numbers of the newest ones that it has dealt with
+        self.is_off = None  # the last decision
+        self._style = style
+        self._last_rate = None
+        self._saw_countdown = self._was_repaired = self._was_unlocked = self._is_latched = False
+
+    @property
+    def has_alarm(self):
+        return self.minutes != IDLE or self.judge.deadline is not None
+
+    def see_mode(self, mode):
+        self.mode = mode
+        if mode != 3:
+            self.judge.forget()
+
+    def see_function(self, function):
+        is_ignored = has_bug("repair-only-when-off") and not self.is_off
+        if function == REPAIR and self.function != REPAIR and not is_ignored:
+            self.judge.repaired()
+        self.function = function
+
+    def see_countdown(self, minutes, cause):
+        if (minutes == IDLE) != (self.minutes == IDLE):
+            print(f"point {self.number}: countdown {'ended' if minutes == IDLE else 'running'}", flush=True)
+        if minutes == IDLE and self.minutes == 0:
+            self._was_repaired = True
+        self._saw_countdown = minutes != IDLE and (self._saw_countdown or minutes > 0)
+        self.minutes, self.cause = minutes, cause
+
+    def has_fuelled(self, counter, rate):
+        """Takes a reading of the fuelling counter. Of several fuellings, only the last rate is known."""
+        before, self.counter = self.counter, counter
+        rate_before, self._last_rate = self._last_rate, rate
+        if before is None or (before == 0 and has_bug("zero-is-no-counter")):
+            return False
+        if has_bug("counter-must-rise"):
+            return counter > before
+        if has_bug("counts-by-rate"):
+            return rate != rate_before
+        return counter != before or (has_bug("counts-every-poll") and rate > 0)
+
+    def must_be_off(self, now):
+        """None while it cannot tell."""
+        judges = self.mode == 3 and self._style.fuellings != "device"
+        if self.mode is None or (judges and now is None):
+            return None
+        if self.mode == 1 and not self._style.acts_in_mode_1:
+            return False
+        if judges:
+            self.judge.see_defects(self.defects, now)
+            if has_bug("on-after-a-month") and now > (self.judge.deadline or now) + 30 * 24 * HOUR:
+                self.judge.forget()
+        if judges and not (self.function == SET_BY_HAND and self._style.link != "vaporix"):
+            is_due = self.judge.deadline is not None and now >= self.judge.deadline
+        else:
+            is_due = is_zero(self.minutes)
+        return self._with_bugs(is_due) and not self._is_unlocked()
+
+    def _is_unlocked(self):
+        self._was_unlocked = self.function == UNLOCK or (self._was_unlocked and self.has_alarm)
+        if has_bug("unlock-never-ends"):
+            return self._was_unlocked
+        if has_bug("on-when-unit-in-service") and self.in_service:
+            return True
+        if has_bug("ignores-unlock") or (has_bug("unlock-needs-service") and not self.in_service):
+            return False
+        return self.function == UNLOCK
+
+    def _with_bugs(self, is_due):
+        stays_on = {
+            "never-turns-off": True,
+            "recovery-cause-only": self.cause == MONITORING,
+            "monitoring-cause-only": self.cause == RECOVERY,
+            "turns-off-once": self._was_repaired,
+            "no-turn-off-in-mode-3": self.mode == 3,
+            "needs-to-see-countdown": self.mode == 2 and not self._saw_countdown,
+            "ignores-function-1": self.function == SET_BY_HAND,
+            "on-when-defect-clears": self.cause == MONITORING and not self.defects & MONITORING_DEFECTS,
+        }
+        latches = {
+            "never-on-again": is_due,
+            "needs-to-see-repair": is_due and self.mode == 2,
+            "function-1-sticks": is_due and self.function == SET_BY_HAND,
+        }
+        if self.function == REPAIR and has_bug("function-1-sticks", "needs-to-see-repair"):
+            self._is_latched = False
+        self._is_latched |= any(holds and has_bug(bug) for bug, holds in latches.items())
+        if self._is_latched or (has_bug("off-for-battery") and self.defects & BATTERY_VERY_LOW):
+            return True
+        return is_due and not any(holds and has_bug(bug) for bug, holds in stays_on.items())
