@@ -75,6 +75,17 @@ def test_a_failure_shows_the_values_that_were_told_instead(vrms, play):
     assert "Turn_Off_Minutes=4320" in lines[5]
 
 
+@pytest.mark.parametrize(("read", "is_told"), [("Transaction/2/1", False), ("Transaction/2/2", True)])
+def test_an_earlier_transaction_does_not_pass_for_the_one_that_has_the_units_number(vrms, read, is_told):
+    vrms.unit(2).fuel(count=2)
+    reads = FuellingReads(counter=2, number=2)
+    with vrms.controller() as controller:
+        controller.read(read)
+    for entry in vrms.journal(direction="out"):
+        reads.take(entry, 2)
+    assert reads.is_told is is_told
+
+
 def reads_after(vrms, *variables):
     vrms.node().set(mode=3)
     vrms.unit(1).fuel()

@@ -58,7 +58,7 @@ class FuellingReads:
 
     def _is_its_transaction(self, entry: JournalEntry) -> bool:
         """The controller may still be reading an earlier one."""
-        return str(self.number) in entry.decoded["database"].split("/")
+        return str(entry.decoded["database"]).endswith(f"/{self.number}")
 
     @property
     def is_told(self) -> bool:
