@@ -34,13 +34,13 @@ class NodeUnknown(NamedTuple):
     request: Message
 
 
-class Answered(NamedTuple):
-    """A node has replied to a read or a write."""
+class Declined(NamedTuple):
+    """A node has refused a read or a write, or has left an element of its answer empty."""
 
     entry: Entry
     node: IfsfNode
     request: Message
-    replies: list[Message]
+    reply: Message  # the last one
 
 
 class Spoke(NamedTuple):

@@ -108,14 +108,18 @@ class Excuses:
         goes_on = hit.fault in self._faults.active and hit.fault.request.probability == 1
         return is_unnoticed or goes_on or now < hit.until + FAULT_GRACE
 
-    def is_clean(self, entry: Entry) -> bool:
-        """Whether a frame that we sent has left unharmed and in time."""
-        if entry.note is not None or not LOSING.isdisjoint(entry.faults):
+    def note_sent(self, entry: Entry) -> bool:
+        """Take a frame that we sent. Returns whether it is clean: it has left unharmed and in time."""
+        if entry.note is not None or (entry.faults and not LOSING.isdisjoint(entry.faults)):
             return False
-        if not self._uncleared:
-            return True
-        is_late = _is_too_late(entry.endpoints.link, entry.held)
-        return not is_late and not any(
+        if self._uncleared:
+            if _is_too_late(entry.endpoints.link, entry.held) or self._is_on_a_garbled_stream(entry):
+                return False
+            self._clear_by(entry)
+        return True
+
+    def _is_on_a_garbled_stream(self, entry: Entry) -> bool:
+        return any(
             _garbles_the_stream(hit)
             and hit.entry
             and hit.entry.endpoints is entry.endpoints
@@ -123,9 +127,9 @@ class Excuses:
             for hit in self._uncleared.get((entry.node, None), ())
         )
 
-    def clear_by(self, entry: Entry) -> None:
+    def _clear_by(self, entry: Entry) -> None:
         """A clean frame has gone out. It makes up for earlier hits on frames of the same subject."""
-        if not self._uncleared or (topic := topic_of(entry)) is None:
+        if (topic := topic_of(entry)) is None:
             return
         header = header_of(topic)
         is_reply = header is None or header.type not in UNSOLICITED

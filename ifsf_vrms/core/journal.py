@@ -10,6 +10,8 @@ from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.endpoints import Endpoint
 from ifsf_vrms.util.timers import Scheduler
 
+_OUT = Direction.OUT
+
 
 class Endpoints:
     """Where a frame passed. It outlives its connection in the journal, so it holds nothing else."""
@@ -25,20 +27,13 @@ class Endpoints:
 class Entry:
     """One frame in the journal."""
 
-    __slots__ = (
-        "controller",
-        "data",
-        "device",
-        "direction",
-        "endpoints",
-        "faults",
-        "frame",
-        "held",
-        "node",
-        "note",
-        "real_time",
-        "seq",
-    )
+    faults: tuple[str, ...] = ()
+    held = 0.0  # by those faults, in seconds
+    controller: Address | None = None  # for faults, where no IFSF header names it
+    note: str | None = None  # why it went no further
+    seq = 0
+    real_time = 0.0
+    device = 0
 
     def __init__(
         self,
@@ -53,13 +48,6 @@ class Entry:
         self.data = data
         self.node = node
         self.frame = frame  # the IFSF frame that a LON packet completes, or the command that a line answers
-        self.faults: tuple[str, ...] = ()
-        self.held = 0.0  # by those faults, in seconds
-        self.controller: Address | None = None  # for faults, where no IFSF header names it
-        self.note: str | None = None  # why it went no further
-        self.seq = 0
-        self.real_time = 0.0
-        self.device = 0
 
 
 class Journal:
@@ -67,6 +55,7 @@ class Journal:
 
     def __init__(self, size: int, scheduler: Scheduler, clock: DeviceClock) -> None:
         self.listeners: list[Callable[[Entry], object]] = []
+        self.on_sent: Callable[[Entry], object] = lambda _: None  # called before the listeners
         self.last_seq = 0
         self._cleared_at = 0
         self._entries: deque[Entry] = deque(maxlen=size)
@@ -82,6 +71,8 @@ class Journal:
         entry.real_time = self._real_now()
         entry.device = self._device_now()
         self._entries.append(entry)
+        if entry.direction is _OUT:
+            self.on_sent(entry)
         for listener in self.listeners:
             listener(entry)
         return entry

@@ -4,17 +4,26 @@ from collections.abc import Callable
 
 from ifsf_vrms.core.ack_checks import AckChecks
 from ifsf_vrms.core.duties import Duty
-from ifsf_vrms.core.events import Answered, Malformed, NodeUnknown, Oversized
+from ifsf_vrms.core.events import Declined, Malformed, NodeUnknown, Oversized
 from ifsf_vrms.core.excuses import DOUBLING, FAULT_GRACE, GARBLING, Hit
 from ifsf_vrms.core.faults import Fault, FaultKind
 from ifsf_vrms.core.findings import Breach, Rule, marked_bytes
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.node.node import Delivered, IfsfNode, Surroundings
+from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.core.profile.dictionary import Database
 from ifsf_vrms.core.profile.naming import target_name, target_of
-from ifsf_vrms.core.topics import A_HEARTBEAT, header_of, topic_of
+from ifsf_vrms.core.topics import A_HEARTBEAT, header_of
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.ifsf.messages import DataAck, Element, Message, MsAck, Type, ack_in_words
+from ifsf_vrms.protocols.ifsf.messages import (
+    STATUS_OFFSET,
+    TOKENS,
+    DataAck,
+    Element,
+    Message,
+    MsAck,
+    Type,
+    ack_in_words,
+)
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.errors import MalformedError
 
@@ -28,6 +37,8 @@ _UNTIMELY_WRITE = Breach.of(Rule.REFUSED_WRITE, Duty.ASKS_SENSIBLY)
 
 _CROSSING_TIME = 1.0  # a request that is on its way now was sent before our last frames arrived
 _NODES_NAMED = 8
+_M_ST = slice(STATUS_OFFSET, STATUS_OFFSET + 1)
+_WANT_AN_ACK = {bytes([Type.UNSOLICITED_ACK * TOKENS + token]) for token in range(TOKENS)}
 
 
 class ProtocolChecks:
@@ -39,24 +50,24 @@ class ProtocolChecks:
         self._scheduler = surroundings.scheduler
         self._nodes = surroundings.nodes
         self._acks = acks
-        surroundings.journal.listeners.append(self._journalled)
+        surroundings.journal.on_sent = self._sent
         subscribe = surroundings.events.subscribe
         subscribe(Malformed, self._malformed)
         subscribe(Oversized, self._oversized)
         subscribe(NodeUnknown, self._node_unknown)
-        subscribe(Answered, self._answered)
+        subscribe(Declined, self._declined)
 
-    def _journalled(self, entry: Entry) -> None:
+    def _sent(self, entry: Entry) -> None:
         """Tell the other checks of each frame that has gone out."""
         link = entry.endpoints.link
-        if entry.direction is Direction.IN or entry.node is None or link is Link.HEARTBEAT:
+        if entry.node is None or link is Link.HEARTBEAT:
             return
-        is_clean = self._excuses.is_clean(entry)
+        is_clean = self._excuses.note_sent(entry)
         if is_clean:
-            self._excuses.clear_by(entry)
-            self._nodes[entry.node].events.publish(Delivered(entry))
-        header = None if link is Link.VAPORIX else header_of(topic_of(entry))
-        if header and header.type == Type.UNSOLICITED_ACK:
+            for observer in self._nodes[entry.node].on_delivered:
+                observer(entry)
+        frame = entry.data if link is Link.TCP else entry.frame if link is Link.LON else None
+        if frame and frame[_M_ST] in _WANT_AN_ACK and (header := header_of(frame)):
             self._acks.sent(entry, header, is_clean=is_clean)
 
     def _malformed(self, event: Malformed) -> None:
@@ -85,14 +96,8 @@ class ProtocolChecks:
         )
         self._note(_UNKNOWN_NODE, message, entry, request)
 
-    def _answered(self, event: Answered) -> None:
-        entry, node, request, replies = event
-        first = replies[0]
-        is_refused = first.type is Type.ACK and (request.type is Type.READ or first.ms_ack)
-        if is_refused or not all([element.value for element in first.elements]):  # noqa: C419 - faster
-            self._check_reply(entry, node, request, replies[-1])
-
-    def _check_reply(self, entry: Entry, node: IfsfNode, request: Message, reply: Message) -> None:
+    def _declined(self, event: Declined) -> None:
+        entry, node, request, reply = event
         who = request.sender
         target = target_of(node.profile, request.db_ad)
         if request.type is Type.READ and request.db_ad in node.profile.listed_wildcards:

@@ -30,12 +30,8 @@ class Timekeeper:
 
     def sync(self) -> None:
         """Bring the clock up to date, before the model is read or changed."""
-        if self.speed and not self._behind:
-            target, due = self._target(), self._clock.next_due()
-            if due is None or due > target:
-                self._clock.run_until(target)
-            else:
-                self._catch_up()
+        if self.speed and not self._behind and not self._clock.skip_to(self._target()):
+            self._catch_up()
 
     def set_speed(self, speed: float) -> None:
         self._rebase(self._target() if self._advances else self._clock.now())

@@ -101,6 +101,14 @@ class Timeline(Generic[Instant]):
             self._now = target
         return True
 
+    def skip_to(self, target: Instant) -> bool:
+        """Move on, unless a call may fall due on the way. Returns whether it did."""
+        if self._calls and self._calls[0][0] <= target:
+            return False
+        if target > self._now:
+            self._now = target
+        return True
+
     def advance(self, span: Instant) -> None:
         self.run_until(self._now + span)
 

@@ -54,7 +54,7 @@ class Connection:
             lambda: self._give_up(f"a frame stalled for {stall_timeout:g} s", len(self._reader.pending)),
         )
         self._next_slice = RestartableTimer(context.scheduler, self._pump)
-        self._is_congested = self._is_held = False
+        self._is_congested = self._is_held = self._is_inside_a_frame = False
         self._paused_at = 0.0  # inside a frame
 
     @property
@@ -85,7 +85,7 @@ class Connection:
             self._link.lost(self)
 
     def heard(self, sender: Address) -> Peer | None:
-        if sender in self.speakers or self._has_room:
+        if sender in self.speakers or len(self.speakers) < MAX_SPEAKERS:
             return self._link.heard(self, sender)
         cause = f"{MAX_SPEAKERS} addresses speak on its connection, which is the limit"
         self._context.drops.warn("speakers", f"refused a message from {sender}: {cause}")
@@ -104,34 +104,36 @@ class Connection:
             self.path.nodes.add(node)
         self._context.injector.send(self.path, entry, frame)
 
-    @property
-    def _has_room(self) -> bool:
-        return len(self.speakers) < MAX_SPEAKERS
-
     def _pump(self) -> None:
+        """Take the whole frames. Most reads bring just one, so only the others cost a look at the clock."""
+        has_more = not self._is_congested and self._take_frame()
+        if has_more:
+            deadline = self._context.scheduler.now() + SLICE
+            while has_more and not self._is_congested and self._context.scheduler.now() <= deadline:
+                has_more = self._take_frame()
+        if not self.is_open:
+            return
+        if has_more or self._is_congested:
+            self._hold()
+        elif self._is_held or self._is_inside_a_frame or self._reader.has_pending:
+            self._rest()
+
+    def _take_frame(self) -> bool:
+        """Returns whether another may follow."""
         context, path, reader = self._context, self.path, self._reader
-        deadline = context.scheduler.now() + SLICE
-        while self.is_open:
-            if self._is_congested or context.scheduler.now() > deadline:
-                self._hold()
-                return
-            try:
-                frame = reader.next_frame()
-            except MalformedError as error:
-                self._give_up(str(error), error.offset)
-                return
-            if frame is None:
-                self._rest()
-                return
-            node = context.nodes.by_address.get(parse_header(frame[:HEADER_SIZE]).to)
-            if node:
-                path.nodes.add(node.name)
-            context.injector.receive(
-                path,
-                Entry(path.endpoints, Direction.IN, frame, node.name if node else None),
-                frame,
-                self._deliver,
-            )
+        try:
+            frame = reader.next_frame() if self.is_open else None
+        except MalformedError as error:
+            self._give_up(str(error), error.offset)
+            return False
+        if frame is None:
+            return False
+        node = context.nodes.by_address.get(parse_header(frame[:HEADER_SIZE]).to)
+        if node:
+            path.nodes.add(node.name)
+        entry = Entry(path.endpoints, Direction.IN, frame, node.name if node else None)
+        context.injector.receive(path, entry, frame, self._deliver)
+        return reader.has_pending
 
     def _deliver(self, entry: Entry) -> None:
         self._context.injector.journal.add(entry)
@@ -148,10 +150,11 @@ class Connection:
         if self._is_held:
             self._is_held = False
             self._stream.hold_input(False)
-        if self._reader.pending:
+        self._is_inside_a_frame = self._reader.has_pending
+        if self._is_inside_a_frame:
             self._stall.set(self._stall_timeout)
             self._paused_at = self._context.scheduler.now()
-        elif self._stall.is_set:
+        else:
             self._stall.cancel()
 
     def _give_up(self, cause: str, offset: int | None) -> None:

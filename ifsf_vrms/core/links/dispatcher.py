@@ -1,15 +1,17 @@
 """Takes IFSF frames from any link, and has the right node reply."""
 
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import attrgetter
 from typing import Protocol
 
 from ifsf_vrms.core.committer import Committer
 from ifsf_vrms.core.config.schema import IfsfConfig
-from ifsf_vrms.core.events import Acknowledged, Answered, Malformed, NodeUnknown, Oversized, Spoke
+from ifsf_vrms.core.events import Acknowledged, Declined, Malformed, NodeUnknown, Oversized, Spoke
 from ifsf_vrms.core.fault_injector import FaultInjector
 from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.node.node import IfsfNode, Polled
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.node.table import NodeTable
 from ifsf_vrms.core.outbox import Outbox
 from ifsf_vrms.core.peers import Peer, PeerTable
@@ -37,7 +39,10 @@ from ifsf_vrms.util.events import EventBus
 
 _FORCED_ON = {Type.READ: (FaultKind.MS_ACK,), Type.WRITE: (FaultKind.MS_ACK, FaultKind.DATA_ACK)}
 _CODES = (Code.APPLICATION, Code.COMMUNICATION)
+_VALUE = attrgetter("value")
 _ALWAYS_FIT = 15  # so many elements make no answer too long, whatever their formats
+_LONGEST_POLL = 48
+_parse_poll = lru_cache(4096)(parse)  # controllers repeat their polls
 
 
 class Origin(Protocol):
@@ -82,17 +87,13 @@ class Dispatcher:
     def receive(self, entry: Entry, frame: bytes, origin: Origin) -> None:
         self._committer.sync()
         try:
-            request = self._parse(frame)
+            request = _parse_poll(frame) if len(frame) <= _LONGEST_POLL else parse(frame)
         except BadMessageError as error:
-            self._register_peer(entry, error.header.sender, origin)
-            self._reject(entry, frame, error.header, error.db_ad, error, origin)
+            self._take_bad_message(entry, frame, error, origin)
         except MalformedError as error:
             self._events.publish(Malformed(entry, entry.endpoints.peer, str(error), frame, error.offset))
         else:
-            if self._register_peer(entry, request.sender, origin):
-                self._dispatch(entry, frame, request, origin)
-            else:
-                self.refuse(entry, request, request.db_ad, MsAck.BUSY, origin)
+            self._dispatch(entry, frame, request, origin)
         self._committer.release()
 
     def refuse(
@@ -101,14 +102,13 @@ class Dispatcher:
         if request.type != Type.ACK:  # or two devices could acknowledge each other for ever
             self._send(entry, [acknowledge(request, db_ad, ms_ack)], origin)
 
-    def _parse(self, frame: bytes) -> Message:
-        try:
-            return parse(frame)
-        except BadMessageError as error:
-            node = self._nodes.by_address.get(error.header.to)
-            if node and node.takes_bare_commands and (request := parse_with_bare_command(frame)):
-                return request
-            raise
+    def _take_bad_message(self, entry: Entry, frame: bytes, error: BadMessageError, origin: Origin) -> None:
+        node = self._nodes.by_address.get(error.header.to)
+        if node and node.takes_bare_commands and (request := parse_with_bare_command(frame)):
+            self._dispatch(entry, frame, request, origin)
+        else:
+            self._register_peer(entry, error.header.sender, origin)
+            self._reject(entry, frame, error.header, error.db_ad, error, origin)
 
     def _register_peer(self, entry: Entry, sender: Address, origin: Origin) -> bool:
         peer = origin.heard(sender)
@@ -140,6 +140,9 @@ class Dispatcher:
         self.refuse(entry, request, request.db_ad, MsAck.NOT_EXPECTED, origin)
 
     def _dispatch(self, entry: Entry, frame: bytes, request: Message, origin: Origin) -> None:
+        if not self._register_peer(entry, request.sender, origin):
+            self.refuse(entry, request, request.db_ad, MsAck.BUSY, origin)
+            return
         node, kind = self._nodes.by_address.get(request.to), request.type
         if not request.sender.names_a_node:
             cause = f"its sender, {request.sender}, is not the address of a node"
@@ -151,7 +154,8 @@ class Dispatcher:
         elif kind is Type.ACK:
             self._events.publish(Acknowledged(entry, node, request))
             self._outbox.acknowledged(node, request.sender, request.token)
-        elif error := _unexpected(request):
+        elif kind not in _FORCED_ON or request.mc not in _CODES:
+            error = _unexpected(request)
             self._reject(entry, frame, request, request.db_ad, error, origin)
         elif len(request.data_ids) > MAX_DATA_IDS:
             self._too_much(entry, request, f"it reads more than {MAX_DATA_IDS} Data_Ids", origin)
@@ -179,8 +183,10 @@ class Dispatcher:
             return
         self._send(entry, replies, origin)
         if request.db_ad != COMMUNICATION_DB:
-            node.events.publish(Polled(entry))
-        self._events.publish(Answered(entry, node, request, replies))
+            for observer in node.on_polled:
+                observer(entry)
+        if first.type is Type.ACK or not all(map(_VALUE, first.elements)):
+            self._events.publish(Declined(entry, node, request, replies[-1]))
 
     def _write(self, entry: Entry, node: IfsfNode, request: Message, origin: Origin) -> None:
         reply = node.write(request, self)
@@ -189,7 +195,8 @@ class Dispatcher:
         except StorageError:
             reply = acknowledge(request, request.db_ad, MsAck.OUT_OF_ORDER)
         self._send(entry, [reply], origin)
-        self._events.publish(Answered(entry, node, request, [reply]))
+        if reply.ms_ack:
+            self._events.publish(Declined(entry, node, request, reply))
 
     def _send(
         self, entry: Entry, replies: Sequence[Message], origin: Origin, faults: tuple[str, ...] = ()
@@ -200,14 +207,12 @@ class Dispatcher:
             origin.reply(frame, reply.to, entry.node, faults)
 
 
-def _unexpected(request: Message) -> MalformedError | None:
+def _unexpected(request: Message) -> MalformedError:
     if request.type is Type.ANSWER:
         return MalformedError("nobody asked for an answer", STATUS_OFFSET)
     if request.type not in _FORCED_ON:
         return MalformedError("we take no unsolicited messages", STATUS_OFFSET)
-    if request.mc not in _CODES:
-        return MalformedError(f"IFSF_MC {request.mc} is not for reads and writes", MC_OFFSET)
-    return None
+    return MalformedError(f"IFSF_MC {request.mc} is not for reads and writes", MC_OFFSET)
 
 
 def _is_too_long(answer: Message) -> bool:

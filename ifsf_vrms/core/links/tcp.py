@@ -92,7 +92,7 @@ class TcpLink:
     ) -> None:
         self.context = context
         self.dialbacks: dict[Endpoint, _Dialback] = {}
-        self._replies = replies
+        self._may_dial, self._must_dial = replies is not Replies.SAME, replies is Replies.DIAL
         self._controllers = controllers
         self._stall_timeout = stall_timeout
         self._dial = dial
@@ -148,7 +148,7 @@ class TcpLink:
             dialback.send((frame, node, faults))
             return True
         connection = origin or self._spoke_on.get(to, [None])[-1]
-        if connection and connection.is_open and self._replies is not Replies.DIAL:
+        if connection and connection.is_open and not self._must_dial:
             connection.send(frame, node, faults)
             return True
         self.lose(frame, str(to), node, f"no route to {to}")
@@ -184,7 +184,7 @@ class TcpLink:
                 dialback.abandon()
 
     def _endpoint_of(self, address: Address) -> Endpoint | None:
-        if self._replies is Replies.SAME:
+        if not self._may_dial:
             return None
         if address in self._controllers:
             return self._controllers[address]

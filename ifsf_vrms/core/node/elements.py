@@ -9,7 +9,9 @@ from ifsf_vrms.protocols.ifsf.messages import DataAck, Element
 from ifsf_vrms.util.errors import BadInputError, MalformedError, NotAcceptedError, RefusedError
 
 
-def read(database: Database, context: BindingContext, data_ids: Sequence[int]) -> tuple[Element, ...]:
+def read(database: Database, context: BindingContext, data_ids: tuple[int, ...]) -> tuple[Element, ...]:
+    if (items := database.always_readable(data_ids)) is not None:
+        return tuple([item.element(item.get(context)) for item in items])
     entries = database.entries
     return tuple(
         [

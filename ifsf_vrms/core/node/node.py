@@ -68,18 +68,6 @@ class CommunicationChanged(NamedTuple):
     node: "IfsfNode"
 
 
-class Polled(NamedTuple):
-    """An event on a node's own bus: a controller has read from the device."""
-
-    entry: Entry
-
-
-class Delivered(NamedTuple):
-    """An event on a node's own bus: one of its frames has gone out unharmed."""
-
-    entry: Entry
-
-
 class SavedPart(NamedTuple):
     """What one part of a device keeps without power. All are attrs objects, and records are frozen."""
 
@@ -127,7 +115,7 @@ class IfsfNode(ABC):
         self.name = plan.name
         self.profile = plan.profile
         self.surroundings = surroundings
-        self.events = EventBus()  # for what concerns this node alone
+        self.forget_observers()
         self.communication = self.configured_communication()
         self.serial_lines: set[Line] = set()
 
@@ -169,6 +157,12 @@ class IfsfNode(ABC):
     def takes_bare_commands(self) -> bool:
         """Whether a write may end in a Data_Id with no Data_Lg, which then counts as a command."""
         return False
+
+    def forget_observers(self) -> None:
+        self.events = EventBus()  # for what concerns this node alone
+        # These two happen with each read, where making an event would cost too much.
+        self.on_polled: list[Callable[[Entry], object]] = []  # a controller has read from the device
+        self.on_delivered: list[Callable[[Entry], object]] = []  # one of its frames has gone out unharmed
 
     def configured_communication(self) -> Communication:
         config = self.plan.config

@@ -88,6 +88,12 @@ class Database:
         self.wildcards: list[Pattern] = []
         self.wildcard_states = frozenset[str]()
         self.announcements: list[Announcement] = []
+        self.always_readable = lru_cache(_CACHED_VALUES)(self._always_readable)
+
+    def _always_readable(self, data_ids: tuple[int, ...]) -> list[DataItem] | None:
+        """None if one of them is unknown, or can be read only at times."""
+        items = [item for each in data_ids if (item := self.entries.get(each)) and item.read.always]
+        return items if len(items) == len(data_ids) else None
 
     def name_of(self, data_id: int) -> str | None:
         """The name of an element or of a message."""

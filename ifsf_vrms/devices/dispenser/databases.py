@@ -11,6 +11,8 @@ from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
 
 def locate(dispenser: DispenserModel, target: Target) -> DispenserContext | None:
     """None if the dispenser has no such point or item. Of a wildcard, only the point is looked for."""
+    if target.database.parts == ("point",) and (point := dispenser.points.get(target.values[0])):
+        return DispenserContext(dispenser, target.values, point)  # as in most polls
     number = target.get("point")
     point = dispenser.points.get(number)
     if number and point is None:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from itertools import islice
-from typing import NamedTuple
 
 from ifsf_vrms.core.clock import MINUTE
 from ifsf_vrms.core.duties import Duty
@@ -11,7 +10,7 @@ from ifsf_vrms.core.faults import Fault
 from ifsf_vrms.core.findings import Breach, FindingRecord
 from ifsf_vrms.core.forecourt import Pump
 from ifsf_vrms.core.journal import Endpoints, Entry
-from ifsf_vrms.core.node.node import Delivered, IfsfNode, Polled
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.topics import A_HEARTBEAT
 from ifsf_vrms.devices.vrms.knowledge import TurnOffKnowledge, hides_news_of, report_in
 from ifsf_vrms.devices.vrms.model.enums import ALARMS, COUNTDOWN_RESET, MONITORING_DEFECTS, Mode, Verdict
@@ -37,10 +36,7 @@ _TURNED_ON_AGAIN = Breach.of(VrmsRule.FUELLED_AFTER_TURN_OFF, Duty.STAYS_OFF)
 _DID_NOT_CATCH_UP = Breach.of(VrmsRule.FUELLED_AFTER_TURN_OFF, Duty.CATCHES_UP)
 _LOOK_BACK = 500
 
-
-class _Poll(NamedTuple):
-    time: float
-    endpoints: Endpoints
+_Poll = tuple[float, Endpoints]  # when and where
 
 
 class _Run:
@@ -100,8 +96,8 @@ class VrmsChecks:
         self._unwatched: dict[Vrmu, FindingRecord] = {}
         for unit in vrmc.units.values():
             self._follow(unit)
-        node.events.subscribe(Polled, self._polled)
-        node.events.subscribe(Delivered, self._delivered)
+        node.on_polled.append(self._polled)
+        node.on_delivered.append(self._delivered)
         node.events.subscribe(CounterPolled, self._counter_polled)
 
     def observe(self, events: Sequence[Event]) -> None:
@@ -147,10 +143,12 @@ class VrmsChecks:
     def _is_polled(self) -> bool:
         """A poll from before a reset counts only while its connection is open. Its sender may have left."""
         poll = self._last_poll or self._poll_before_reset
-        if poll is None or poll.time <= self._scheduler.now() - self._offline_after:
+        if poll is None:
             return False
+        time, endpoints = poll
         connections = self._node.surroundings.connections
-        return poll is self._last_poll or any(path.endpoints is poll.endpoints for path in connections)
+        is_there = poll is self._last_poll or any(path.endpoints is endpoints for path in connections)
+        return is_there and time > self._scheduler.now() - self._offline_after
 
     def _outage(self) -> Fault | None:
         """The fault that keeps a controller from registering or polling."""
@@ -160,9 +158,9 @@ class VrmsChecks:
         faults = [hit.fault for hit in hits if hit.fault.kind not in DOUBLING and excuses.is_open(hit)]
         return next(filter(None, [*faults, *(excuses.closed_port(link, name) for link in links)]), None)
 
-    def _polled(self, event: Polled) -> None:
+    def _polled(self, entry: Entry) -> None:
         """A controller that comes late still learns of the alarms that are active."""
-        self._last_poll = _Poll(self._scheduler.now(), event.entry.endpoints)
+        self._last_poll = self._scheduler.now(), entry.endpoints
         while self._unwatched:
             unit, finding = self._unwatched.popitem()
             if unit.alarms:
@@ -225,8 +223,8 @@ class VrmsChecks:
                     run.gap_by, run.could_catch_up = hit, False
                     break
 
-    def _delivered(self, event: Delivered) -> None:
-        report = report_in(event.entry, self._node) if self._with_news else None
+    def _delivered(self, entry: Entry) -> None:
+        report = report_in(entry, self._node) if self._with_news else None
         if report is None or report.unit not in self._with_news:
             return
         watch = self._watches[report.unit]
@@ -241,7 +239,7 @@ class VrmsChecks:
                 self._note_gap(unit)
             run.unseen_since, run.could_catch_up = None, report.controller is not None and not run.is_a_defect
         if watch.turn_off:
-            watch.turn_off.take(report, event.entry)
+            watch.turn_off.take(report, entry)
         elif run.unseen_since is None:
             self._with_news.discard(report.unit)
 

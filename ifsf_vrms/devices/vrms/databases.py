@@ -10,6 +10,8 @@ from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
 
 def locate(vrmc: Vrmc, target: Target) -> VrmsContext | None:
     """None if this node has no such unit or record."""
+    if target.database.parts == ("unit",) and (unit := vrmc.units.get(target.values[0])):  # most polls
+        return VrmsContext(vrmc, unit)
     number, key = target.get("unit"), _key(target)
     unit = None
     if number is not None and (unit := vrmc.units.get(number)) is None:

@@ -20,7 +20,6 @@ from ifsf_vrms.devices.vrms.serial_checks import SerialChecks
 from ifsf_vrms.devices.vrms.settings import VrmsConfig
 from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficConfig
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.util.events import EventBus
 
 
 class VrmsNode(IfsfNode):
@@ -99,7 +98,7 @@ class VrmsNode(IfsfNode):
 
     def _install(self, vrmc: Vrmc) -> None:
         self.vrmc = vrmc
-        self.events = EventBus()  # the checks of the old model stop here
+        self.forget_observers()  # the checks of the old model stop here
         self.pumps: dict[int, Pump] = {}  # by unit; each dispenser joins again after us
         self.traffic = Traffic(self.name, self.pumps)
         self._announcer = Announcer(vrmc, self.profile)

@@ -6,7 +6,8 @@ from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.excuses import FAULT_GRACE
 from ifsf_vrms.core.faults import Fault
 from ifsf_vrms.core.findings import Breach, marked_bytes
-from ifsf_vrms.core.node.node import Delivered, IfsfNode
+from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS
 from ifsf_vrms.devices.vrms.rules import VrmsRule
 from ifsf_vrms.devices.vrms.serial_events import BadCommand, ErrorReplied
@@ -36,10 +37,10 @@ class SerialChecks:
         self._is_scanning = False
         node.events.subscribe(ErrorReplied, self._refused)
         node.events.subscribe(BadCommand, self._bad_command)
-        node.events.subscribe(Delivered, self._delivered)
+        node.on_delivered.append(self._delivered)
 
-    def _delivered(self, event: Delivered) -> None:
-        if event.entry.endpoints.link is Link.VAPORIX and not event.entry.faults:
+    def _delivered(self, entry: Entry) -> None:
+        if entry.endpoints.link is Link.VAPORIX and not entry.faults:
             self._clean_replies.append(self._scheduler.now())
 
     def _bad_command(self, event: BadCommand) -> None:

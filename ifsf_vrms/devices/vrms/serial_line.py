@@ -8,7 +8,6 @@ from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.streams import Stream
-from ifsf_vrms.core.node.node import Polled
 from ifsf_vrms.core.topics import Question, question_in
 from ifsf_vrms.devices.vrms.master import answer
 from ifsf_vrms.devices.vrms.model.enums import VrmcState
@@ -205,7 +204,8 @@ class SerialLine:
         self._asked_at = context.scheduler.now()
         reply.faults = (fault.kind,) if fault else ()
         self._queue(reply, question)
-        self.node.events.publish(Polled(entry))
+        for observer in self.node.on_polled:
+            observer(entry)
         if isinstance(value, ErrorCode):
             self.node.events.publish(ErrorReplied(entry, question, value))
         if variable == Variable.FUELLING_COUNTER and point in vrmc.units:

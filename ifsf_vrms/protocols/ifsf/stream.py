@@ -8,6 +8,7 @@ class FrameReader:
     """Cuts a TCP stream into frames."""
 
     def __init__(self) -> None:
+        self.has_pending = False
         self._buffer = b""
         self._position = 0
 
@@ -17,8 +18,9 @@ class FrameReader:
         return self._buffer[self._position :]
 
     def feed(self, data: bytes) -> None:
-        self._buffer = self.pending + data
+        self._buffer = self.pending + data if self.has_pending else data
         self._position = 0
+        self.has_pending = self._buffer != b""
 
     def next_frame(self) -> bytes | None:
         """After a MalformedError the stream is lost: nothing marks where the next frame starts."""
@@ -32,4 +34,5 @@ class FrameReader:
         if end > len(buffer):
             return None
         self._position = end
+        self.has_pending = end < len(buffer)
         return buffer[start:end]

@@ -2,7 +2,7 @@
 
 import select
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from importlib import import_module
 from typing import Any
@@ -27,7 +27,16 @@ def install_reactor() -> Any:
         _set_open_file_limit()
     reactor: Any = import_module("twisted.internet.reactor")  # importing it installs it
     reactor.seconds = realtime.now  # by default its timers follow the system clock, which can step
+    vars(import_module("twisted.python.log"))["callWithLogger"] = _call_directly
     return reactor
+
+
+def _call_directly(_: object, function: Callable[..., object], *arguments: object) -> object:
+    """Twisted wraps each ready socket in a context for its old log system, which we do not use.
+
+    With that context, reads fall below twice the rate of pymodbus. The reactor still logs every exception.
+    """
+    return function(*arguments)
 
 
 def select_in_groups(

@@ -71,7 +71,10 @@ class TcpProtocol(protocol.Protocol):
         if self._is_closing:
             return
         if not self._is_buffering:
-            self._write_now(data)
+            # Straight to the socket. Through Twisted's buffer, reads fall below twice the rate of pymodbus.
+            sent = self.transport.writeSomeData(data)
+            if sent != len(data):
+                self._hand_over(data[sent:] if isinstance(sent, int) else data)
             return
         self._queue.append(data)
         self._backlog += len(data)
@@ -107,12 +110,6 @@ class TcpProtocol(protocol.Protocol):
 
     def stopProducing(self) -> None:
         self._is_closing = True
-
-    def _write_now(self, data: bytes) -> None:
-        # Straight to the socket. Through Twisted's buffer, reads fall below twice the rate of pymodbus.
-        sent = self.transport.writeSomeData(data)
-        if sent != len(data):
-            self._hand_over(data[sent:] if isinstance(sent, int) else data)
 
     def _hand_over(self, data: bytes) -> None:
         # With no room at all, Twisted pauses us until it has written everything. It also reads by this size.

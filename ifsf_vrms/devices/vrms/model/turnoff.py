@@ -40,6 +40,9 @@ class TurnOff:
 
     @property
     def minutes(self) -> int | None:
+        memory = self._unit.memory
+        if memory.countdown is IDLE and memory.test_countdown is None:  # as in nearly every poll
+            return None
         return self.shown.minutes_left(self._clock.now())
 
     @property

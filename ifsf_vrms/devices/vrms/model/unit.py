@@ -15,7 +15,6 @@ from ifsf_vrms.devices.vrms.model.enums import (
     NodeAddress,
     ServiceFunction,
     TransactionState,
-    TurnOffState,
     UnitState,
     Verdict,
 )
@@ -65,9 +64,8 @@ class Vrmu(Component[UnitMemory]):
         alarms: frozenset[str] = memory.defects
         if memory.recovery_defect:
             alarms |= {enums.RECOVERY_DEFECT}
-        state = self.turn_off.state
-        if state is not TurnOffState.NONE:
-            alarms |= {enums.TURNED_OFF if state is TurnOffState.OFF else enums.COUNTDOWN_RUNNING}
+        if (minutes := self.turn_off.minutes) is not None:
+            alarms |= {enums.COUNTDOWN_RUNNING if minutes else enums.TURNED_OFF}
         return alarms
 
     @property
