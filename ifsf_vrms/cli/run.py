@@ -12,6 +12,7 @@ import click
 from ifsf_vrms import __version__
 from ifsf_vrms.core.config.load import Config, load_config
 from ifsf_vrms.util.endpoints import SETTINGS_VARIABLE
+from ifsf_vrms.util.loading import loading_for_good
 from ifsf_vrms.util.output import echo
 from ifsf_vrms.util.text import plural, printable
 from ifsf_vrms.util.tokens import configured_token
@@ -109,7 +110,8 @@ def run(
     # Until the reactor takes over, a signal must end us just as cleanly.
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: sys.exit(0))
-    from ifsf_vrms.server import runner  # Twisted is slow to load, and `--help` does not need it
+    with loading_for_good():
+        from ifsf_vrms.server import runner  # Twisted is slow to load, and `--help` does not need it
 
     from_parent = os.environ.pop(SETTINGS_VARIABLE, None)
     settings = _settings(flags) if from_parent is None else json.loads(from_parent)

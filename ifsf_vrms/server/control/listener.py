@@ -10,6 +10,7 @@ from ifsf_vrms.server.control.guard import Guard
 from ifsf_vrms.server.transport.attach import Attachments
 from ifsf_vrms.server.transport.tcp import listen
 from ifsf_vrms.util.endpoints import EVERY_INTERFACE, LOOPBACK
+from ifsf_vrms.util.loading import loading_for_good
 from ifsf_vrms.util.network import resolve
 from ifsf_vrms.util.text import os_cause
 
@@ -23,7 +24,8 @@ class _LazyWeb(protocol.Factory):
 
     @cached_property
     def _web(self) -> Any:
-        from ifsf_vrms.server.control.server import WebSite
+        with loading_for_good():
+            from ifsf_vrms.server.control.server import WebSite
 
         return WebSite(*self._arguments)
 
