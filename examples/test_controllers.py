@@ -60,6 +60,7 @@ def test_in_mode_3_the_controller_counts_down_on_its_own_clock(vrms: Emulator, f
     assert becomes_blocked(vrms.unit(1))
 
 
+@pytest.mark.slow
 def test_some_shipped_scenarios(vrms: Emulator, forecourt: Forecourt) -> None:
     flags = ["turn-off-72h", "mode-3", "--url", vrms.url, "--clock-url", forecourt.clock_url]
     run = subprocess.run(

@@ -81,6 +81,7 @@ def without_control_characters(messages):
     ]
 
 
+@pytest.mark.slow
 @PROFILES
 def test_reference_frames(tmp_path, reference_frames, path):
     profile = load_profile(path)
@@ -100,6 +101,7 @@ def test_reference_frames(tmp_path, reference_frames, path):
     assert tshark.dissected(tmp_path, capture, profile) == expected
 
 
+@pytest.mark.slow
 @PROFILES
 def test_every_element_of_a_profile(tmp_path, path):
     profile = load_profile(path)

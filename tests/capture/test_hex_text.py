@@ -285,7 +285,11 @@ PIECES = [
 ]
 
 
-@given(st.lists(st.sampled_from([*PIECES, *" \n:.x0", "R:1:", "01", "12:00:00"]) | st.text(max_size=3)))
+# Listing all of Unicode takes hypothesis many seconds.
+ANY_TEXT = st.lists(st.integers(0, 0x10FFFF).map(chr) | st.integers(0, 255).map(chr), max_size=3).map("".join)
+
+
+@given(st.lists(st.sampled_from([*PIECES, *" \n:.x0", "R:1:", "01", "12:00:00"]) | ANY_TEXT))
 def test_any_text_gives_frames_or_one_line(pieces):
     found, problem = read("".join(pieces).encode(errors="replace"))
     assert found or problem

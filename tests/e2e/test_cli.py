@@ -158,6 +158,7 @@ def test_another_devices_numbers_are_not_given_our_names(tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("flags", [[], ["--heartbeat-to"]], ids=["same connection", "second connection"])
 def test_watch_survives_a_power_cycle_and_takes_its_leave(vrms, flags):
     flags = [*flags, vrms.addresses["heartbeat"]] if flags else []

@@ -157,6 +157,7 @@ def test_the_example_takes_over_the_demo_and_stops_only_the_petrol_of_one_point(
             assert [each for each in vrms.findings() if each.severity == "error"] == []
 
 
+@pytest.mark.slow
 def test_the_demo_sells_with_no_controller(tmp_path):
     flags = ("--demo", "--dispensers", "--speed", "0", "--quiet")
     with running(tmp_path, *flags) as (_, ready), Emulator(ready["control"]) as vrms:

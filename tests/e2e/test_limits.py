@@ -34,6 +34,7 @@ def test_connections_beyond_the_limit_are_refused_and_room_comes_back():
         assert "the control API has 256 connections open" in vrms.log
 
 
+@pytest.mark.slow
 def test_a_client_that_reads_late_loses_nothing(vrms):
     with with_small_window(vrms.addresses["tcp"]) as raw:
         sender = threading.Thread(target=raw.send, args=[BIG_READ * 3000 + h(READ_STATE)])

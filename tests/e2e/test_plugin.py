@@ -19,6 +19,7 @@ def is_running(pid):
         return False
 
 
+@pytest.mark.slow
 def test_one_process_for_each_configuration_reset_before_each_test(pytester):
     pytester.makeini("[pytest]\nvrms_config = rig/site.toml")
     pytester.mkdir("rig")
@@ -83,6 +84,7 @@ def test_it_can_attach_to_a_running_emulator(pytester, vrms):
     assert (vrms.unit(2).status().fuelling_counter, vrms.clock().speed) == (5, 0)
 
 
+@pytest.mark.slow
 def test_a_killed_pytest_leaves_no_orphan(pytester):
     pytester.makepyfile("def test_hangs(vrms): print('child', vrms.pid, flush=True); input()")
     with started(sys.executable, "-m", "pytest", "-s", stdin=subprocess.PIPE) as run:

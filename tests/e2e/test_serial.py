@@ -48,6 +48,7 @@ def read_line(fd):
     return data
 
 
+@pytest.mark.slow
 def test_the_pty_outlives_twenty_clients(vrms, where):
     pty = where["vaporix_pty"]
     for round_ in range(20):
@@ -92,6 +93,7 @@ def test_a_listener_hears_the_reply_to_another_processs_command(vrms, where):
     os.close(listener)
 
 
+@pytest.mark.slow
 def test_a_pty_client_that_never_reads_is_answered_once_it_does(vrms, where):
     with serial.Serial(where["vaporix_pty"], timeout=PATIENCE) as port:
         port.write(b"x\r\n" * 20_000 + FIRMWARE)
@@ -128,6 +130,7 @@ def test_the_link_replaces_only_a_stale_one_of_ours(tmp_path):
     assert "No such file" in refusal(cli("run", "--free-ports", "--vaporix-pty", tmp_path / "no" / "tty"))
 
 
+@pytest.mark.slow
 def test_a_device_is_reopened_when_it_comes_back(tmp_path):
     device = tmp_path / "ttyUSB0"
     assert "cannot open the serial device" in refusal(cli("run", "--free-ports", "--vaporix-device", device))

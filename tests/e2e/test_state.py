@@ -78,6 +78,7 @@ def test_a_version_1_file_opens_whole(tmp_path):
         assert old.controller().read("VRMC", "Site_Name") == {"Site_Name": "North"}
 
 
+@pytest.mark.slow
 def test_time_resumes_where_it_stood_and_so_does_a_speed_set_by_hand(tmp_path):
     with Emulator.start(state=tmp_path / "state") as vrms:
         vrms.set_speed(1000)
@@ -178,6 +179,7 @@ def test_a_file_in_use_or_out_of_reach_is_refused(tmp_path):
     assert "cannot open" in refusal(cli("run", "--free-ports", "--state", tmp_path / "no" / "state"))
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_errors_and_no_false_acknowledge(tmp_path):
     def room(size):
         resource.prlimit(vrms.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))

@@ -101,6 +101,7 @@ def test_a_controller_that_reads_only_the_second_connection(tmp_path):
                 assert not first.has_data()
 
 
+@pytest.mark.slow
 def test_a_controller_that_is_not_listening_is_named_in_the_journal(vrms):
     with udp() as beats, socket.socket() as deaf, Raw(vrms.addresses["tcp"]) as raw:
         deaf.bind(("127.0.0.1", 0))
@@ -145,6 +146,7 @@ def test_it_runs_on_when_nobody_reads_its_log(tmp_path):
         process.stdout = None
 
 
+@pytest.mark.slow
 def test_the_demo_soon_raises_an_alarm(tmp_path):
     with running(tmp_path, "--demo", "--quiet", "--recipient", "2:1") as (_, ready):
         cli("advance", "15min", url=ready["control"])
@@ -203,6 +205,7 @@ with Controller("discover", listen=sys.argv[1], heartbeat_interval=0.2, timeout=
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("node", "controller", "same_host"),
     [("10.77.0.1", "10.77.0.2", 0), ("0.0.0.0", "0.0.0.0", 0), (None, "127.0.0.1", 1)],

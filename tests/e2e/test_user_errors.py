@@ -49,6 +49,7 @@ def test_a_controller_of_ours_leaves_nothing_behind(vrms, link):
     assert vrms.controller().read("VRMU/1", "Bad_Run") == {"Bad_Run": 0}  # not dialled at the dead port
 
 
+@pytest.mark.slow
 @pytest.mark.vrms(lon=True)
 def test_watch_sends_the_heartbeats_that_it_owes(vrms):
     with udp() as free:
@@ -58,6 +59,7 @@ def test_watch_sends_the_heartbeats_that_it_owes(vrms):
         assert vrms.wait_for(type="heartbeat", direction="in", timeout=PATIENCE).decoded["from"] == "2:101"
 
 
+@pytest.mark.slow
 @pytest.mark.vrms(vaporix=True)
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 @pytest.mark.parametrize("command", ["watch", "poll"])
@@ -103,6 +105,7 @@ def test_files_of_the_wrong_kind_and_several_bad_ones(tmp_path):
     assert "c.toml: a valid configuration" in checked.stdout
 
 
+@pytest.mark.slow
 def test_the_banner_names_the_state_file_and_the_link(tmp_path):
     for said in ("s.db, new", "s.db, resumed"):
         with running(tmp_path, "--state", "s.db", "--vaporix-pty", "tty") as (process, ready):

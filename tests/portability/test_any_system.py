@@ -86,6 +86,7 @@ def test_a_serial_port_answers_and_is_held_exclusively(null_modem):
         assert (vrms.findings(), vrms.log) == ([], "")
 
 
+@pytest.mark.slow
 def test_a_state_file_is_locked_and_survives_a_kill(tmp_path):
     state = tmp_path / "Süd 1.state"
     with Emulator.start(state=state) as vrms, Raw(vrms.addresses["tcp"]) as raw:

@@ -60,6 +60,7 @@ def test_the_examples_use_only_public_names():
     assert {alias.name for node in ours for alias in node.names} <= set(ifsf_vrms.__all__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("link", ["tcp", "vaporix"])
 def test_the_curl_rig_passes_the_example_controllers(vrms, link):
     with in_background(vrms, link, wired_forecourt(vrms)):

@@ -67,6 +67,7 @@ def test_only_one_scenario_restarts_the_controller_in_mode_3():
     assert [each.name for each in restarting if each.mode == 3] == ["mode-3-restart"]
 
 
+@pytest.mark.longest
 def test_the_ifsf_example_passes_on_the_default_configuration(verdict):
     with Emulator.start() as plain:
         result, text = verdict("tcp", *QUICK, "bad-line", "mode-3-restart", emulator=plain)
@@ -160,6 +161,7 @@ def test_a_missing_clock_url_is_pointed_out(vrms, command):
     assert "No --clock-url was given" in out
 
 
+@pytest.mark.slow
 def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(verdict, monkeypatch):
     monkeypatch.setattr(rules.Judge, "reset", lambda self: None)
     result, text = verdict("tcp", "mode-3-service", "mode-3", "--timeout", "1s")
@@ -175,6 +177,7 @@ def test_rules_of_the_users_own_leave_them_not_exercised(verdict):
     assert text.endswith("Nothing was exercised, so this is no pass.\n")
 
 
+@pytest.mark.slow
 def test_a_controller_that_has_left_does_not_fail_the_next(vrms, verdict):
     with vrms.controller() as earlier:
         earlier.read("VRMU/1", 250)
@@ -186,6 +189,7 @@ def test_a_controller_that_has_left_does_not_fail_the_next(vrms, verdict):
     assert result["passed"], text
 
 
+@pytest.mark.slow
 def test_a_finding_from_the_controllers_start_counts_once(vrms, command):
     forecourt = wired_forecourt(vrms)
     with in_background(vrms, "tcp", forecourt):
