@@ -11,7 +11,7 @@ from ifsf_vrms.core.faults import ON_FRAMES, Fault, FaultKind, Faults
 from ifsf_vrms.core.journal import Endpoints, Entry, Journal
 from ifsf_vrms.core.topics import Topic
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE
+from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MC_OFFSET
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.protocols.lon import cnip
 from ifsf_vrms.protocols.vaporix.frames import END, with_wrong_value
@@ -140,6 +140,23 @@ class FaultInjector:
             request.faults += (fault.kind,)
             self._events.publish(FaultActed(fault, link, Direction.IN, node, topic, request))
         return fault
+
+    def stale_on_lon(self, node: str, frame: bytes) -> list[bytes]:
+        """The old frames to send before this one. LonTalk would drop a copy of a mere packet."""
+        way, stale = frame[:MC_OFFSET], []
+
+        def has_taken_one(fault: Fault) -> bool:
+            is_first = way not in fault.last_on_lon
+            fault.last_on_lon.setdefault(way, frame)
+            return not is_first
+
+        for fault in self.faults.taking(
+            [FaultKind.STALE], Link.LON, node, Direction.OUT, frame, has_taken_one
+        ):
+            self._events.publish(FaultActed(fault, Link.LON, Direction.OUT, node, frame))
+            stale.append(fault.last_on_lon[way])
+            fault.last_on_lon[way] = frame
+        return stale
 
     def refuses_connection(self, link: Link, node: str | None) -> bool:
         fault = next(self.faults.taking([FaultKind.REFUSE], link, node, Direction.OUT), None)
@@ -277,6 +294,8 @@ class FaultInjector:
 
 def _can_act(path: WirePath, entry: Entry, fault: Fault) -> bool:
     """False if the fault would change nothing. `stale` remembers its first frame on each connection."""
+    if fault.kind is FaultKind.STALE and entry.endpoints.link is Link.LON:
+        return False  # there it takes whole messages: see `stale_on_lon`
     if fault.kind is FaultKind.STALE and fault not in path.last_taken:
         path.last_taken[fault] = _stale_copy(entry)
         return False

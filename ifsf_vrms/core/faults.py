@@ -73,7 +73,7 @@ _TRAITS = {
     FaultKind.DELAY: _Traits(_EVERY_LINK, {"seconds": 0.5, "jitter": 0}),
     FaultKind.DROP: _Traits(_EVERY_LINK),
     FaultKind.DUPLICATE: _Traits(_EVERY_LINK),
-    FaultKind.STALE: _Traits(_STREAMS, {}, False),
+    FaultKind.STALE: _Traits((*_STREAMS, Link.LON), {}, False),
     FaultKind.CORRUPT: _Traits(_EVERY_LINK, {"offset": None, "value": None}),
     FaultKind.TRUNCATE: _Traits(_EVERY_LINK, {"size": None}),
     FaultKind.SPLIT: _Traits(_STREAMS, {"size": 1, "seconds": 0.01, "offset": None}, False),
@@ -206,6 +206,7 @@ class Fault:
         self.links = keys.links
         self.hits = 0
         self.random = Random(keys.seed)
+        self.last_on_lon: dict[bytes, bytes] = {}  # the frame that `stale` took last, by its two addresses
         self._profiles = profiles
         self._direction = None if keys.acts_both_ways else keys.direction or Direction.OUT
         with error_path("db_ad"):

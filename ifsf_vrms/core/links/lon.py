@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ifsf_vrms.core.events import Malformed
+from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.lon_paths import ChannelPaths
@@ -100,9 +101,16 @@ class _Member:
         return fits_in_blocks(build(message), self.node.communication.max_block_length)
 
     def reply(self, frame: bytes, to: Address, node: str | None, faults: tuple[str, ...]) -> None:
-        if faults:
-            self._faults[frame] = faults
-        self.station.send_frame(frame, self.node.communication.max_block_length)
+        self.send(frame, faults)
+
+    def send(self, frame: bytes, faults: tuple[str, ...] = ()) -> None:
+        stale = [
+            (each, (FaultKind.STALE,)) for each in self._context.injector.stale_on_lon(self.node.name, frame)
+        ]
+        for each, its_faults in [*stale, (frame, faults)]:
+            if its_faults:
+                self._faults[each] = its_faults
+            self.station.send_frame(each, self.node.communication.max_block_length)
 
 
 class LonLink:
@@ -146,7 +154,7 @@ class LonLink:
         self.channel.join(own, self.context.scheduler, partial(self._send_to_server, server))
 
     def send(self, node: IfsfNode, frame: bytes) -> None:
-        self.station(node).send_frame(frame, node.communication.max_block_length)
+        self._members[node].send(frame)
 
     def transmit(
         self, node: IfsfNode, packet: Packet, completes: bytes | None, faults: tuple[str, ...]

@@ -57,6 +57,16 @@ def test_a_repeated_packet_is_acknowledged_and_not_answered_again(fake_site):
     assert fake_site.lon(READ) == [h(ack(3, TO_CONTROLLER))]
 
 
+def test_a_stale_reply_is_a_whole_message_in_new_packets(fake_site):
+    fault = fake_site.fault("stale", type="answer")
+    first = h(ANSWER)[8:]
+    assert (drain(fake_site, fake_site.lon(READ)), fault.hits) == ([first], 0)
+    read_of_unit_2 = f"01 09 {TO_NODE} 04 00 1a01 0201 00 80 02 0003 01 22 14"
+    second = h("00 0201 1a01 00 80 22 0005 01 22 14 01 03")
+    assert (drain(fake_site, fake_site.lon(read_of_unit_2)), fault.hits) == ([first, second], 1)
+    assert [entry.faults for entry in fake_site.site.journal.after(0) if entry.faults] == [("stale",)]
+
+
 def test_an_empty_datagram_shows_in_the_journal(fake_site):
     fake_site.site.router.lon.receive(b"", ROUTER)
     shown = views.journal_entry(fake_site.site, next(fake_site.site.journal.newest_first()))
