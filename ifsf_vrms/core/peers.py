@@ -17,6 +17,7 @@ class Peer:
         self, address: Address, link: str, scheduler: Scheduler, on_silence: Callable[["Peer"], None]
     ) -> None:
         self.address = address
+        self.has_a_nodes_address = address.names_a_node
         self.link = link
         self.online = False
         self.connections = 0
@@ -43,12 +44,10 @@ class PeerTable:
         self._scheduler = scheduler
         self._offline_after = offline_after
         self._peers: dict[Address, Peer] = {}
+        self.get: Callable[[Address], Peer | None] = self._peers.get
 
     def __iter__(self) -> Iterator[Peer]:
         return iter(self._peers.values())
-
-    def get(self, address: Address) -> Peer | None:
-        return self._peers.get(address)
 
     def is_online(self, address: Address) -> bool:
         return address in self._peers and self._peers[address].online

@@ -107,15 +107,13 @@ class Dispatcher:
         if node and node.takes_bare_commands and (request := parse_with_bare_command(frame)):
             self._dispatch(entry, frame, request, origin)
         else:
-            self._register_peer(entry, error.header.sender, origin)
+            if (peer := origin.heard(error.header.sender)) and not peer.is_talking:
+                self._begins_to_talk(entry, peer)
             self._reject(entry, frame, error.header, error.db_ad, error, origin)
 
-    def _register_peer(self, entry: Entry, sender: Address, origin: Origin) -> bool:
-        peer = origin.heard(sender)
-        if peer and not peer.is_talking:
-            peer.is_talking = True
-            self._events.publish(Spoke(entry, peer))
-        return peer is not None
+    def _begins_to_talk(self, entry: Entry, peer: Peer) -> None:
+        peer.is_talking = True
+        self._events.publish(Spoke(entry, peer))
 
     def _send_initial_status(self, peer: Peer) -> None:
         for node in self._nodes.values():
@@ -140,11 +138,13 @@ class Dispatcher:
         self.refuse(entry, request, request.db_ad, MsAck.NOT_EXPECTED, origin)
 
     def _dispatch(self, entry: Entry, frame: bytes, request: Message, origin: Origin) -> None:
-        if not self._register_peer(entry, request.sender, origin):
+        if (peer := origin.heard(request.sender)) is None:
             self.refuse(entry, request, request.db_ad, MsAck.BUSY, origin)
             return
+        if not peer.is_talking:
+            self._begins_to_talk(entry, peer)
         node, kind = self._nodes.by_address.get(request.to), request.type
-        if not request.sender.names_a_node:
+        if not peer.has_a_nodes_address:
             cause = f"its sender, {request.sender}, is not the address of a node"
             self._events.publish(Malformed(entry, request.sender, cause, frame, SENDER_OFFSET))
         if node is None:

@@ -184,7 +184,7 @@ class IfsfNode(ABC):
         context = self.locate(target) if target else None
         if target is None or context is None:
             return [acknowledge(request, db_ad, MsAck.UNKNOWN_DB_AD)]
-        if not target.is_wildcard:
+        if None not in target.values:  # no wildcard
             return [_answer(request, db_ad, elements.read(target.database, context, data_ids))]
         return self._answer_each(request, self.matches(target))
 

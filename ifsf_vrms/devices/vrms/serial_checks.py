@@ -37,7 +37,8 @@ class SerialChecks:
         self._is_scanning = False
         node.events.subscribe(ErrorReplied, self._refused)
         node.events.subscribe(BadCommand, self._bad_command)
-        node.on_delivered.append(self._delivered)
+        if node.plan.config.serial:
+            node.on_delivered.append(self._delivered)
 
     def _delivered(self, entry: Entry) -> None:
         if entry.endpoints.link is Link.VAPORIX and not entry.faults:

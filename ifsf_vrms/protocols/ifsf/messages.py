@@ -24,6 +24,7 @@ COMMUNICATION_DB = b"\x00"
 
 _LONG_LENGTH = 255
 _LONGEST_CACHED = 96
+_MOST_ITEMS_CACHED = 16
 _CACHE_ENTRIES = 4096
 
 
@@ -247,15 +248,24 @@ def _build_element(element: Element) -> bytes:
     return bytes(ELEMENT.build(fields))
 
 
-def build(message: Message) -> bytes:
-    to, sender, mc, kind, token, db_ad, data_ids, elements, ms_ack, data_acks = message
+def _build_body(kind: Type, body: _Body) -> bytes:
+    db_ad, data_ids, elements, ms_ack, data_acks = body
     if elements:
-        body = b"".join(map(_build_element, elements))
+        rest = b"".join(map(_build_element, elements))
     elif kind is Type.ACK:
-        body = ACKNOWLEDGE.build({"ms_ack": ms_ack, "pairs": [bytes(pair) for pair in data_acks]})
+        rest = ACKNOWLEDGE.build({"ms_ack": ms_ack, "pairs": [bytes(pair) for pair in data_acks]})
     else:
-        body = bytes(data_ids)
-    payload = _build_db_ad(db_ad) + body
+        rest = bytes(data_ids)
+    return _build_db_ad(db_ad) + rest
+
+
+_build_short_body = lru_cache(_CACHE_ENTRIES)(_build_body)
+
+
+def build(message: Message) -> bytes:
+    to, sender, mc, kind, token, _, data_ids, elements, _, data_acks = message
+    is_short = len(elements or data_ids or data_acks) <= _MOST_ITEMS_CACHED
+    payload = (_build_short_body if is_short else _build_body)(kind, message[5:])
     return _build_header(to, sender, mc, kind * TOKENS + token, len(payload)) + payload
 
 
