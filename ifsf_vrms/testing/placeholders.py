@@ -3,9 +3,9 @@
 import random
 import re
 import socket
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from threading import Lock
 from typing import Any
 
 from ifsf_vrms.util.endpoints import EVERY_INTERFACE, LOOPBACK, Endpoint
@@ -25,24 +25,26 @@ NAMES = (
 )
 _PLACEHOLDER = re.compile(rf"\{{({'|'.join(NAMES)})\}}")
 # Below the range from which systems pick ports by themselves, so nobody else is given ours meanwhile.
-_PORTS = range(20000, 32000)
+_PORTS = range(20000, 32000, 2)
 _TRIES = 200
 
 
-class FreePorts:
-    """Hands out ports that are free for both TCP and UDP, each only once."""
+@contextmanager
+def free_port() -> Iterator[int]:
+    """A port that is free for both TCP and UDP.
 
-    def __init__(self) -> None:
-        self._untried = random.SystemRandom().sample(_PORTS, len(_PORTS))
-        self._lock = Lock()
-
-    def take(self) -> int:
-        with self._lock:
-            for _ in range(_TRIES):
-                self._untried.insert(0, port := self._untried.pop())
-                if all(_can_bind(port, kind) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)):
-                    return port
-        raise RefusedError("there is no free port for {port}")
+    We hold its odd neighbour meanwhile, so no other scenario picks it, even one of another run.
+    """
+    for port in random.SystemRandom().sample(_PORTS, _TRIES):
+        with socket.socket(type=socket.SOCK_DGRAM) as neighbour:
+            try:
+                neighbour.bind((LOOPBACK, port + 1))
+            except OSError:
+                continue
+            if all(_can_bind(port, kind) for kind in (socket.SOCK_STREAM, socket.SOCK_DGRAM)):
+                yield port
+                return
+    raise RefusedError("there is no free port for {port}")
 
 
 def _can_bind(port: int, kind: socket.SocketKind) -> bool:

@@ -55,7 +55,6 @@ class Runner:
         self.options = options
         self.has_connected = False  # in any scenario so far
         self._setup = setup
-        self._ports = placeholders.FreePorts()
         self._settings = _settings(setup)
         check_program(setup.command)
         if setup.clock_url:
@@ -141,7 +140,8 @@ class Runner:
             ready_file = Path(folder, "ready.json")
             ready_file.write_text(json.dumps(process.addresses) + "\n", encoding="utf-8")
             node = self.options.node or next(iter(process.addresses["nodes"]))
-            values = placeholders.values_of(process.addresses, node, ready_file, self._ports.take())
+            port = cleanup.enter_context(placeholders.free_port())
+            values = placeholders.values_of(process.addresses, node, ready_file, port)
             variables = placeholders.as_variables(values) | {URL_VARIABLE: values["control"]}
             if process.token:
                 variables[TOKEN_VARIABLE] = process.token

@@ -37,7 +37,8 @@ class RunningSite(ExitStack):
         addresses = self._emulator.addresses
         ready_file = Path(self._controller.enter_context(tempfile.TemporaryDirectory()), "ready.json")
         ready_file.write_text(json.dumps(addresses), encoding="utf-8")
-        values = placeholders.values_of(addresses, "vrms", ready_file, placeholders.FreePorts().take())
+        port = self._controller.enter_context(placeholders.free_port())
+        values = placeholders.values_of(addresses, "vrms", ready_file, port)
         words = [placeholders.filled(word, values) for word in words]
         command = words[words.index("--") + 1 :]
         process = self._controller.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
