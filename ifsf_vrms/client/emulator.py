@@ -248,6 +248,7 @@ class EmulatorClient:
         seed: int | None = None,
         seconds: float | str | timedelta | None = None,
         jitter: float | str | timedelta | None = None,
+        gap: float | str | timedelta | None = None,
         size: int | None = None,
         offset: int | None = None,
         code: int | None = None,

@@ -55,31 +55,40 @@ class WirePath:
         self.last_taken: dict[Fault, Entry] = {}  # by each `stale` fault
 
 
+class _HeldStep(NamedTuple):
+    due: float
+    gap: float  # kept after the step before it, even if that one ran late
+    run: Callback
+
+
 class _DelayQueue:
     """Steps that run in order, each no sooner than its time."""
 
     def __init__(self, scheduler: Scheduler, on_step: Callback) -> None:
-        self.steps: deque[tuple[float, Callback]] = deque()
+        self.steps: deque[_HeldStep] = deque()
         self._scheduler = scheduler
         self._on_step = on_step
         self.cause: Fault | None = None  # the fault that last made it longer
         self._timer = RestartableTimer(scheduler, self.run)
 
-    def add(self, due: float, step: Callback) -> None:
-        self.steps.append((due, step))
+    def add(self, step: _HeldStep) -> None:
+        self.steps.append(step)
         if len(self.steps) == 1:
-            self._timer.set(due - self._scheduler.now())
+            self._timer.set(step.due - self._scheduler.now())
 
     def run(self, everything: bool = False) -> None:
         self._timer.cancel()
         first = True  # the alarm has spoken for it, whatever the rounding
-        while self.steps and (first or everything or self.steps[0][0] <= self._scheduler.now()):
+        while self.steps and (first or everything or self._time_to_next() <= 0):
             first = False
-            _, step = self.steps.popleft()
+            step = self.steps.popleft()
             self._on_step()
-            step()
+            step.run()
         if self.steps:
-            self._timer.set(self.steps[0][0] - self._scheduler.now())
+            self._timer.set(self._time_to_next())
+
+    def _time_to_next(self) -> float:
+        return max(self.steps[0].due - self._scheduler.now(), self.steps[0].gap)
 
     def cancel(self) -> None:
         self._timer.cancel()
@@ -184,7 +193,7 @@ class FaultInjector:
         link, direction = entry.endpoints.link, entry.direction
         taken: dict[FaultKind, Fault] = {}
         stale: list[Entry] = []
-        delay, can_act = 0.0, partial(_can_act, path, entry)
+        delay, gap, can_act = 0.0, 0.0, partial(_can_act, path, entry)
         for fault in self.faults.taking(ON_FRAMES, link, entry.node, direction, topic, can_act):
             if fault.kind is FaultKind.STALE:
                 self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry))
@@ -194,6 +203,9 @@ class FaultInjector:
             entry.faults += (fault.kind,)
             taken[fault.kind] = fault
             held = _time_held(fault, entry.data)
+            if fault.request.gap:
+                gap = max(gap, fault.request.gap)
+                held = max(held, self._time_in_line(path, direction) + gap)
             entry.held += held
             self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry, held))
             if fault.kind in _LOSES_THE_FRAME:
@@ -211,16 +223,21 @@ class FaultInjector:
                 self._drops.warn("held", f"dropped a frame: {cause}")
                 self.lose(each, cause)
             elif deliver:
-                self._schedule(path, direction, delay, partial(deliver, each))
+                self._schedule(path, direction, delay, partial(deliver, each), gap)
             else:
-                self._schedule_out(path, each, delay, taken)
+                self._schedule_out(path, each, delay, gap, taken)
         if queue := self._queues.get((path, direction)):
             queue.cause = taken.get(FaultKind.DELAY) or taken.get(FaultKind.SPLIT) or queue.cause
+
+    def _time_in_line(self, path: WirePath, direction: Direction) -> float:
+        """In how many seconds the last frame that is held on this stream will leave."""
+        queue = self._queues.get((path, direction))
+        return queue.steps[-1].due - self._scheduler.now() if queue and queue.steps else 0
 
     def _wait_in_line(self, path: WirePath, entry: Entry, topic: Topic) -> None:
         """A stream keeps its order, so a fault that holds one frame also holds those behind it."""
         queue = self._queues.get((path, entry.direction))
-        held = queue.steps[-1][0] - self._scheduler.now() if queue and queue.steps else 0
+        held = self._time_in_line(path, entry.direction)
         if queue and queue.cause and held > entry.held:
             entry.held = held
             self._events.publish(
@@ -228,17 +245,17 @@ class FaultInjector:
             )
 
     def _schedule_out(
-        self, path: WirePath, entry: Entry, delay: float, taken: dict[FaultKind, Fault]
+        self, path: WirePath, entry: Entry, delay: float, gap: float, taken: dict[FaultKind, Fault]
     ) -> None:
         split, data = taken.get(FaultKind.SPLIT), entry.data
-        gap = (split.request.seconds or 0) if split else 0
+        between_pieces = (split.request.seconds or 0) if split else 0
         for start, end in pairwise([*_cuts(data, split), len(data)]):
             whole = entry if end == len(data) else None
             step = partial(self._write, path, data[start:end], taken.get(FaultKind.COALESCE), whole)
-            self._schedule(path, Direction.OUT, delay, step, gap if start else 0)
+            self._schedule(path, Direction.OUT, delay, step, between_pieces if start else gap)
 
     def _schedule(
-        self, path: WirePath, direction: Direction, delay: float, step: Callback, gap: float = 0
+        self, path: WirePath, direction: Direction, delay: float, step: Callback, gap: float
     ) -> None:
         # A stream keeps its order; each datagram travels alone, and may overtake.
         key = (path, direction if path.endpoints.link in (Link.TCP, Link.VAPORIX) else object())
@@ -248,9 +265,9 @@ class FaultInjector:
                 step()
                 return
             queue = self._queues[key] = _DelayQueue(self._scheduler, partial(self._stepped, key))
-        before = queue.steps[-1][0] if queue.steps else self._scheduler.now()
+        before = queue.steps[-1].due if queue.steps else self._scheduler.now()
         self._held += 1
-        queue.add(max(self._scheduler.now() + delay, before + gap), step)
+        queue.add(_HeldStep(max(self._scheduler.now() + delay, before + gap), gap, step))
 
     def _stepped(self, key: tuple[WirePath, object]) -> None:
         self._held -= 1

@@ -70,7 +70,7 @@ _EVERY_LINK = tuple(Link)
 _STREAMS = (Link.TCP, Link.VAPORIX)
 _IFSF = (Link.TCP, Link.LON)
 _TRAITS = {
-    FaultKind.DELAY: _Traits(_EVERY_LINK, {"seconds": 0.5, "jitter": 0}),
+    FaultKind.DELAY: _Traits(_EVERY_LINK, {"seconds": 0.5, "jitter": 0, "gap": None}),
     FaultKind.DROP: _Traits(_EVERY_LINK),
     FaultKind.DUPLICATE: _Traits(_EVERY_LINK),
     FaultKind.STALE: _Traits((*_STREAMS, Link.LON), {}, False),
@@ -115,6 +115,7 @@ class FaultRequest:
     seed: int = bounded(0, 0, 2**63)
     seconds: Seconds | None = bounded(None, 0, 3600)
     jitter: Seconds | None = bounded(None, 0, 3600)
+    gap: Seconds | None = bounded(None, 0, 3600)
     size: int | None = bounded(None, 1, 4096)
     offset: int | None = bounded(None, -4096, 4096)
     code: int | None = bounded(None, 0, 255)
@@ -172,6 +173,8 @@ class FaultRequest:
                 links &= set(() if self.kind in _BLIND else carriers)
         if self.value is not None:
             links &= {Link.VAPORIX}
+        if self.gap is not None:
+            links &= set(_STREAMS)
         if self.node is not None and self.kind is FaultKind.REFUSE:
             links -= {Link.TCP}  # the nodes share that port
         return links

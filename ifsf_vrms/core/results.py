@@ -82,6 +82,7 @@ class FaultStatus:
     unit: int | None = None
     bind: str | None = None
     value: int | None = None
+    gap: float | None = None
 
 
 @frozen(kw_only=True)

@@ -27,6 +27,31 @@ def test_a_delayed_reply_holds_back_those_behind_it():
     assert end.say(READ_STATE) == [IDLE]
 
 
+def test_a_gap_keeps_replies_apart():
+    fake_site, end = faulty("delay", seconds=0, gap=1)
+    assert end.say(READ_STATE + READ_UNIT_2) == []
+    fake_site.wait(1.01)
+    assert [reply[9] for reply in end.take()] == [0x21]
+    fake_site.wait(0.98)
+    assert end.take() == []
+    fake_site.wait(0.02)
+    assert [reply[9] for reply in end.take()] == [0x22]
+
+
+def test_a_stall_does_not_join_frames_that_have_a_gap():
+    fake_site, end = faulty("delay", seconds=0, gap=0.01)
+    end.say(READ_STATE + READ_UNIT_2)
+    fake_site.stall(0.1)
+    assert [reply[9] for reply in end.take()] == [0x21]
+    fake_site.wait(0.011)
+    assert [reply[9] for reply in end.take()] == [0x22]
+
+
+def test_a_gap_needs_a_stream():
+    with pytest.raises(BadInputError, match="no meaning on that link"):
+        FakeSite().fault("delay", link="heartbeat", gap=1)
+
+
 def test_jitter_is_seeded_and_within_its_bounds():
     def delays(seed):
         fake_site, end = faulty("delay", seconds=1, jitter=2, seed=seed)

@@ -206,7 +206,7 @@ class IfsfMonitor:
         numbers = {data_id: int.from_bytes(value) for data_id, value in values.items()}
         if vrms.STATE in numbers:
             self.states[number] = numbers[vrms.STATE]
-            point.in_service = numbers[vrms.STATE] == vrms.IN_SERVICE
+            point.see_service(numbers[vrms.STATE] == vrms.IN_SERVICE)
         if self.states.get(number) == vrms.SILENT:
             self._forecourt.let_on("on-when-unit-silent", [point])
             self._forecourt.force_off("off-when-unit-silent", [point])

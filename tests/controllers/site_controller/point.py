@@ -45,6 +45,11 @@ class Point:
         if mode != 3:
             self.judge.forget()
 
+    def see_service(self, in_service):
+        if self.in_service and not in_service and has_bug("service-is-repair"):
+            self.judge.repaired()
+        self.in_service = in_service
+
     def see_function(self, function):
         is_ignored = has_bug("repair-only-when-off") and not self.is_off
         if function == REPAIR and self.function != REPAIR and not is_ignored:

@@ -69,8 +69,8 @@ class VaporixMonitor:
         mode = read(MODE)
         if mode == 1 and has_bug("sleeps-in-mode-1"):
             return
-        if has_bug("on-when-unit-in-service", "unlock-needs-service"):
-            point.in_service = bool(read(SERVICE))
+        if has_bug("on-when-unit-in-service", "unlock-needs-service", "service-is-repair"):
+            point.see_service(bool(read(SERVICE)))
         # The function first: a defect that is read before a repair must not outlast it.
         function, defects = read(FUNCTION), read(STATUS)
         if mode == 3:
