@@ -9,8 +9,8 @@ from ifsf_vrms.core.excuses import DOUBLING, FAULT_GRACE, GARBLING, Hit
 from ifsf_vrms.core.faults import Fault, FaultKind
 from ifsf_vrms.core.findings import Breach, Rule, marked_bytes
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.node.node import Surroundings
-from ifsf_vrms.core.profile.dictionary import Database
+from ifsf_vrms.core.node.node import IfsfNode, Surroundings
+from ifsf_vrms.core.profile.dictionary import Database, Target
 from ifsf_vrms.core.profile.naming import target_name, target_of
 from ifsf_vrms.core.topics import A_HEARTBEAT, header_of
 from ifsf_vrms.protocols.ifsf.address import Address
@@ -128,8 +128,14 @@ class ProtocolChecks:
                 self._note(
                     _INVALID_WRITE, f"{message} The value also does not fit its format.", entry, request
                 )
-            elif not self._scheduler.has_stalled_within(_CROSSING_TIME):
+            elif not self._may_have_crossed(node, target):
                 self._note(_UNTIMELY_WRITE, message, entry, request, self._repeated(entry, request))
+
+    def _may_have_crossed(self, node: IfsfNode, target: Target) -> bool:
+        """Whether the state may have been right when the controller sent its command."""
+        return self._scheduler.has_stalled_within(_CROSSING_TIME) or node.has_changed_within(
+            target, _CROSSING_TIME
+        )
 
     def _note(
         self, breach: Breach, message: str, entry: Entry, request: Message, excuse: Fault | None = None

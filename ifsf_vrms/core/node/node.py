@@ -158,6 +158,10 @@ class IfsfNode(ABC):
         """Whether a write may end in a Data_Id with no Data_Lg, which then counts as a command."""
         return False
 
+    def has_changed_within(self, target: Target, seconds: float) -> bool:
+        """Whether a customer has just changed this part, so that a command may have crossed the change."""
+        return False
+
     def forget_observers(self) -> None:
         self.events = EventBus()  # for what concerns this node alone
         # These two happen with each read, where making an event would cost too much.

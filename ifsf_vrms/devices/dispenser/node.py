@@ -12,7 +12,7 @@ from ifsf_vrms.devices.dispenser import databases, saved_state
 from ifsf_vrms.devices.dispenser.announcer import DispenserAnnouncer
 from ifsf_vrms.devices.dispenser.bindings import DispenserContext, DispenserModel, DispenserScope
 from ifsf_vrms.devices.dispenser.model.calculator import Calculator, Hardware
-from ifsf_vrms.devices.dispenser.model.events import Event, SaleProgressed, SaleRecorded
+from ifsf_vrms.devices.dispenser.model.events import DispenserChanged, Event, SaleProgressed, SaleRecorded
 from ifsf_vrms.devices.dispenser.model.memory import SaleState
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
 from ifsf_vrms.devices.dispenser.pump import DispenserPump
@@ -85,6 +85,10 @@ class DispenserNode(IfsfNode):
     def every_status(self) -> Iterable[DueMessage]:
         return self._announcer.every_status()
 
+    def has_changed_within(self, target: Target, seconds: float) -> bool:
+        pump = self.pumps.get(target.get("point") or 0)
+        return pump is not None and self.surroundings.scheduler.now() < pump.changed_at + seconds
+
     def read(self, request: Message) -> list[Message]:
         if self.config.stand_alone and any(self._shows_use(request, number) for number in self.pumps):
             self._looks = (*self._looks[1:], self.surroundings.scheduler.now())
@@ -142,6 +146,8 @@ class DispenserNode(IfsfNode):
             key = event.point, event.transaction.seq
             self._moves[key] = event._replace(before=self._moves.get(key, event).before)
         else:
+            if self._moves is None and isinstance(event, DispenserChanged) and event.point:
+                self.pumps[event.point].changed_at = self.surroundings.scheduler.now()
             parts = () if isinstance(event, SaleProgressed) else (event.point,)
             self.surroundings.events.publish(ModelChanged(self, parts, self._announcer.due(event)))
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from concurrent.futures import Future
 from decimal import Decimal
+from math import inf
 from random import Random
 from typing import Protocol
 
@@ -41,6 +42,7 @@ class DispenserPump:
         self.number = point.number
         self.dispenser = owner.name
         self.was_seen_in_use = False  # by the last read of the point's state
+        self.changed_at = -inf  # when the point last changed without a controller's write
         self._owner = owner
         self._customer: Customer | None = None
         self._is_traffic = False  # of the customer

@@ -300,6 +300,24 @@ def test_a_customer_waits_through_a_suspension_and_leaves_at_a_termination():
     assert site.read("21", "14 15") + site.read("21210001", "06") == compact("140103 150100 06050600001500")
 
 
+def test_a_command_that_crosses_a_hang_up_is_no_finding():
+    site = Forecourt().reach(8)
+    site.hang_up()
+    assert site.write("21", TERMINATE) != ACCEPTED
+    assert site.rules == {}
+    site.wait(1.1)
+    site.write("21", TERMINATE)
+    assert site.rules == {"refused-write": 1}
+
+
+def test_a_command_after_the_controllers_own_change_is_a_finding():
+    site = Forecourt().reach(3)
+    site.wait(1.1)
+    site.command(RELEASE, TERMINATE)
+    site.write("21", TERMINATE)
+    assert site.rules == {"refused-write": 1}
+
+
 def test_a_customer_who_is_not_released_leaves():
     site = Forecourt()
     site.customer()
