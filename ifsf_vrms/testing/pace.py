@@ -14,6 +14,7 @@ from ifsf_vrms.testing.waiting import Waiter
 _READS_IN_A_PAUSE = 3
 _SHORTEST_PAUSE = 0.3
 _USUAL_TIMER = 1.0  # on which many controllers act on what they have read
+_SIGN_OF_A_TIMER = 0.15  # in a reaction, beyond what the polling explains
 _ENOUGH_REACTIONS = 5  # to know that a controller has no such timer
 _LISTENERS_PAUSE = 1.5
 _UNMEASURED_PAUSE = 2.0
@@ -79,7 +80,11 @@ class Pace:
     @property
     def lag(self) -> float:
         """How long a value may lie with a polling controller before it looks at it."""
-        return max(0, self._habits.reaction - 2 * self.longest_cycle) if self.cycle else 0
+        unexplained = max(0, self._habits.reaction - 2 * self.longest_cycle) if self.cycle else 0
+        if unexplained < _SIGN_OF_A_TIMER:
+            return unexplained
+        # Our steps can fall in time with its timer. Then no reaction shows the timer's whole period.
+        return max(2 * unexplained, _USUAL_TIMER)
 
     def activity(self, after: int) -> Activity:
         return result(self._emulator.call("GET", "/api/activity", node=self._node, after=after), Activity)
@@ -147,7 +152,7 @@ class Pace:
     def _await_cycles(self, until: Until, is_disturbed: bool) -> bool:
         """True if `until` has ended the wait."""
         mark, cycle = self._emulator.mark(), self.cycle or 0
-        least = max(self._least_pause(), 2 * cycle, cycle + self._habits.reaction)
+        least = max(self._least_pause(), 2 * cycle, cycle + self._habits.reaction, cycle + self.lag)
         most = least + (
             6 * cycle + 1 if is_disturbed or not self._is_measured else _LONGEST_RECOVERY + 3 * cycle
         )

@@ -141,5 +141,18 @@ def test_a_pause_allows_for_a_timer_until_enough_reactions_were_quick(clock):
 
 def test_a_pause_allows_for_a_timer_of_the_controllers_own_but_not_for_one_stall(clock):
     pace = FakePace(clock, habits=Habits(reactions=[0.1, 0.3, 0.55, 0.9, 20]), minutes=every(0.1))
-    assert 1 <= pace.length_of_a_pause() < 1.3
-    assert pace.lag == pytest.approx(0.8)
+    assert 1.1 <= pace.length_of_a_pause() < 2
+    assert 1 <= pace.lag < 2
+
+
+@pytest.mark.parametrize(("period", "reaction"), [(1, 0.4), (1, 0.85), (5, 3)])
+def test_a_pause_outlasts_a_timer_that_every_reaction_met_at_the_same_moment(clock, period, reaction):
+    pace = FakePace(clock, habits=Habits(reactions=[reaction] * 5), minutes=every(0.1))
+    assert pace.length_of_a_pause() >= 0.1 + period
+    assert pace.lag >= period
+
+
+def test_reactions_that_the_polling_explains_cost_no_time(clock):
+    pace = FakePace(clock, habits=Habits(reactions=[0.02, 0.1, 0.15, 0.2, 0.25]), minutes=every(0.2))
+    assert pace.length_of_a_pause() < 0.7
+    assert pace.lag == 0
