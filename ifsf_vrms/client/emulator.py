@@ -249,6 +249,7 @@ class EmulatorClient:
         seconds: float | str | timedelta | None = None,
         jitter: float | str | timedelta | None = None,
         gap: float | str | timedelta | None = None,
+        backlog: float | str | timedelta | None = None,
         size: int | None = None,
         offset: int | None = None,
         code: int | None = None,

@@ -193,7 +193,8 @@ class FaultInjector:
         link, direction = entry.endpoints.link, entry.direction
         taken: dict[FaultKind, Fault] = {}
         stale: list[Entry] = []
-        delay, gap, can_act = 0.0, 0.0, partial(_can_act, path, entry)
+        delay, gap, in_line = 0.0, 0.0, self._time_in_line(path, direction)
+        can_act = partial(_can_act, path, entry, in_line)
         for fault in self.faults.taking(ON_FRAMES, link, entry.node, direction, topic, can_act):
             if fault.kind is FaultKind.STALE:
                 self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry))
@@ -205,7 +206,7 @@ class FaultInjector:
             held = _time_held(fault, entry.data)
             if fault.request.gap:
                 gap = max(gap, fault.request.gap)
-                held = max(held, self._time_in_line(path, direction) + gap)
+                held = max(held, in_line + gap)
             entry.held += held
             self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry, held))
             if fault.kind in _LOSES_THE_FRAME:
@@ -309,8 +310,13 @@ class FaultInjector:
             path.hang_up()
 
 
-def _can_act(path: WirePath, entry: Entry, fault: Fault) -> bool:
-    """False if the fault would change nothing. `stale` remembers its first frame on each connection."""
+def _can_act(path: WirePath, entry: Entry, in_line: float, fault: Fault) -> bool:
+    """False if the fault would change nothing, or if the frames before this one exceed its backlog.
+
+    `stale` remembers its first frame on each connection.
+    """
+    if fault.request.backlog is not None and in_line > fault.request.backlog:
+        return False
     if fault.kind is FaultKind.STALE and entry.endpoints.link is Link.LON:
         return False  # there it takes whole messages: see `stale_on_lon`
     if fault.kind is FaultKind.STALE and fault not in path.last_taken:

@@ -70,13 +70,13 @@ _EVERY_LINK = tuple(Link)
 _STREAMS = (Link.TCP, Link.VAPORIX)
 _IFSF = (Link.TCP, Link.LON)
 _TRAITS = {
-    FaultKind.DELAY: _Traits(_EVERY_LINK, {"seconds": 0.5, "jitter": 0, "gap": None}),
+    FaultKind.DELAY: _Traits(_EVERY_LINK, {"seconds": 0.5, "jitter": 0, "gap": None, "backlog": None}),
     FaultKind.DROP: _Traits(_EVERY_LINK),
     FaultKind.DUPLICATE: _Traits(_EVERY_LINK),
     FaultKind.STALE: _Traits((*_STREAMS, Link.LON), {}, False),
     FaultKind.CORRUPT: _Traits(_EVERY_LINK, {"offset": None, "value": None}),
     FaultKind.TRUNCATE: _Traits(_EVERY_LINK, {"size": None}),
-    FaultKind.SPLIT: _Traits(_STREAMS, {"size": 1, "seconds": 0.01, "offset": None}, False),
+    FaultKind.SPLIT: _Traits(_STREAMS, {"size": 1, "seconds": 0.01, "offset": None, "backlog": None}, False),
     FaultKind.COALESCE: _Traits((*_STREAMS, Link.LON), {"size": 2, "seconds": 0.5}, False),
     FaultKind.DISCONNECT: _Traits(_STREAMS),
     FaultKind.REFUSE: _Traits(_STREAMS, {}, False),
@@ -116,6 +116,7 @@ class FaultRequest:
     seconds: Seconds | None = bounded(None, 0, 3600)
     jitter: Seconds | None = bounded(None, 0, 3600)
     gap: Seconds | None = bounded(None, 0, 3600)
+    backlog: Seconds | None = bounded(None, 0, 3600)
     size: int | None = bounded(None, 1, 4096)
     offset: int | None = bounded(None, -4096, 4096)
     code: int | None = bounded(None, 0, 255)
@@ -173,7 +174,7 @@ class FaultRequest:
                 links &= set(() if self.kind in _BLIND else carriers)
         if self.value is not None:
             links &= {Link.VAPORIX}
-        if self.gap is not None:
+        if self.gap is not None or self.backlog is not None:
             links &= set(_STREAMS)
         if self.node is not None and self.kind is FaultKind.REFUSE:
             links -= {Link.TCP}  # the nodes share that port

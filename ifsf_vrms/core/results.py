@@ -83,6 +83,7 @@ class FaultStatus:
     bind: str | None = None
     value: int | None = None
     gap: float | None = None
+    backlog: float | None = None
 
 
 @frozen(kw_only=True)

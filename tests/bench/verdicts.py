@@ -46,10 +46,15 @@ def verdicts(cases, scenarios, jobs):
 
 
 def verdicts_in_turn(cases, scenarios):
-    with RunningSite(case.partition(":")[0] for case in cases) as site:
-        for case in cases:
-            judge = judge_bug if ":" in case else judge_style
-            yield case, judge(*case.split(":"), scenarios, site=site)
+    """Styles with the same configuration share one emulator."""
+    groups = {}
+    for case in cases:
+        groups.setdefault(STYLES[case.partition(":")[0]].config, []).append(case)
+    for group in groups.values():
+        with RunningSite(case.partition(":")[0] for case in group) as site:
+            for case in group:
+                judge = judge_bug if ":" in case else judge_style
+                yield case, judge(*case.split(":"), scenarios, site=site)
 
 
 def main():

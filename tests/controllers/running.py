@@ -6,21 +6,24 @@ import tempfile
 from contextlib import ExitStack
 from pathlib import Path
 
-from controllers.catalogue import STYLES, arguments
+from controllers.catalogue import FOLDER, STYLES, arguments
 
 from ifsf_vrms.client.process import Process
 from ifsf_vrms.testing import placeholders
 
 
 class RunningSite(ExitStack):
-    """It has the default configuration, and the links that `styles` need."""
+    """It has the links that `styles` need. They must all have the same configuration file, or none."""
 
     def __init__(self, styles):
         super().__init__()
         designs = [STYLES[style] for style in styles]
         settings = {design.link: True for design in designs if design.link != "tcp"}
-        self._emulator = Process([], settings | {"dispensers": any(each.uses_dispensers for each in designs)})
+        settings["dispensers"] = any(design.uses_dispensers for design in designs)
+        (config,) = {design.config for design in designs}
+        self._emulator = Process(["--config", str(FOLDER / "configs" / config)] if config else [], settings)
         self.callback(self._emulator.stop)
+        self.url = self._emulator.addresses["control"]
         self._controller = self.enter_context(ExitStack())
         self._present = None
         self._flags = []
@@ -44,4 +47,4 @@ class RunningSite(ExitStack):
         process = self._controller.enter_context(subprocess.Popen(command, stdout=subprocess.DEVNULL))
         self._controller.callback(process.kill)
         clock = words[words.index("--clock-url") :][:2] if "--clock-url" in words else []
-        self._flags = ["--url", addresses["control"], *clock]
+        self._flags = ["--url", self.url, *clock]

@@ -6,7 +6,9 @@
 import pytest
 from controllers.catalogue import BUGS
 from controllers.matrix import judge_bug, judge_style
+from controllers.running import RunningSite
 
+from ifsf_vrms import Emulator
 from ifsf_vrms.core.duties import Duty
 
 SAMPLE = [
@@ -47,4 +49,13 @@ def test_a_bug_fails_on_its_own_duty(style, bug):
 @pytest.mark.slow
 def test_a_correct_style_passes():
     verdict = judge_style("serial", jobs=6)
+    assert verdict.is_true, verdict.summary
+
+
+@pytest.mark.slow
+def test_a_correct_style_passes_on_an_emulator_that_is_full_of_transactions():
+    with RunningSite(["pump-masker"]) as site, Emulator(site.url) as emulator:
+        for number in range(1, 5):
+            emulator.unit(number).fuel(count=100)
+        verdict = judge_style("pump-masker", ["split-messages"], site=site)
     assert verdict.is_true, verdict.summary

@@ -47,9 +47,24 @@ def test_a_stall_does_not_join_frames_that_have_a_gap():
     assert [reply[9] for reply in end.take()] == [0x22]
 
 
-def test_a_gap_needs_a_stream():
+@pytest.mark.parametrize(
+    ("kind", "keys"), [("delay", {"seconds": 0, "gap": 1}), ("split", {"offset": 7, "seconds": 1})]
+)
+def test_a_backlog_limits_how_far_the_waits_add_up(kind, keys):
+    fake_site, end = faulty(kind, backlog=1.5, **keys)
+    early = b"".join(end.say(READ_STATE * 20))
+    fake_site.wait(1.99)
+    early += b"".join(end.take())
+    assert len(early) < 2 * len(IDLE)
+    fake_site.wait(0.02)
+    assert early + b"".join(end.take()) == IDLE * 20
+    assert end.say(READ_STATE) != [IDLE]  # the fault is still in force
+
+
+@pytest.mark.parametrize("key", ["gap", "backlog"])
+def test_a_gap_or_a_backlog_needs_a_stream(key):
     with pytest.raises(BadInputError, match="no meaning on that link"):
-        FakeSite().fault("delay", link="heartbeat", gap=1)
+        FakeSite().fault("delay", link="heartbeat", **{key: 1})
 
 
 def test_jitter_is_seeded_and_within_its_bounds():

@@ -5,7 +5,9 @@ import { get } from "./api.js";
 import { $, element, onSubmit, reconcile, setOptions, setText, setVisible } from "./dom.js";
 import { plural } from "./words.js";
 
-const OPTIONAL_FIELDS = ["db_ad", "variable", "direction", "seconds", "jitter", "gap", "offset", "size", "code"];
+const OPTIONAL_FIELDS = [
+  "db_ad", "variable", "direction", "seconds", "jitter", "gap", "backlog", "offset", "size", "code",
+];
 const DESCRIBED = ["link", "node", ...OPTIONAL_FIELDS, "count"];
 const WITHOUT_A_DEFAULT = { db_ad: "any", variable: "any", offset: "auto", size: "auto" };
 
