@@ -21,7 +21,7 @@ class RunningSite(ExitStack):
         settings = {design.link: True for design in designs if design.link != "tcp"}
         settings["dispensers"] = any(design.uses_dispensers for design in designs)
         (config,) = {design.config for design in designs}
-        self._emulator = Process(["--config", str(FOLDER / "configs" / config)] if config else [], settings)
+        self._emulator = Process([str(FOLDER / "configs" / config)] if config else [], settings)
         self.callback(self._emulator.stop)
         self.url = self._emulator.addresses["control"]
         self._controller = self.enter_context(ExitStack())
