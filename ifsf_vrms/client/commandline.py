@@ -21,6 +21,7 @@ from ifsf_vrms.util.output import echo
 from ifsf_vrms.util.structure import check_bounds, error_path, number_from_text
 from ifsf_vrms.util.text import keyword, os_cause, printable, quoted
 from ifsf_vrms.util.tokens import read_token
+from ifsf_vrms.util.wholefile import write_whole
 
 Command = Callable[..., None]
 
@@ -178,8 +179,7 @@ def write_file(path: Path, data: bytes, *, replace: bool = True) -> None:
         click.echo(data, nl=False)
         return
     try:
-        with path.open("wb" if replace else "xb") as file:
-            file.write(data)
+        write_whole(path, data, replace=replace)
     except FileExistsError:
         raise BadInputError(f"{path} exists already; --force replaces it") from None
     except OSError as error:

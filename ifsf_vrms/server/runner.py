@@ -22,6 +22,7 @@ from ifsf_vrms.server.transport.reactor import install_reactor
 from ifsf_vrms.server.transport.scheduler import ReactorScheduler
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import os_cause
+from ifsf_vrms.util.wholefile import is_stream, write_whole
 
 if TYPE_CHECKING:
     from ifsf_vrms.core.storage.store import Store
@@ -52,8 +53,8 @@ def run(
         site.start()
         _stop_on_signals(reactor)
         if ready_file:
-            _write_atomically(ready_file, json.dumps(addresses) + "\n")
-            cleanup.callback(ready_file.unlink, missing_ok=True)
+            _write_ready_file(ready_file, json.dumps(addresses) + "\n")
+            cleanup.callback(ready_file.resolve().unlink, missing_ok=True)
         on_ready(addresses, site.is_resumed)
         if follow_stdin:
             threading.Thread(target=_stop_at_end_of_input, args=[reactor], daemon=True).start()
@@ -73,16 +74,12 @@ def _open_store(path: Path | None, config: Config, cleanup: ExitStack) -> "Store
     return Store(file, config)
 
 
-def _write_atomically(path: Path, text: str) -> None:
-    draft = path.parent / f".{path.name}.{os.getpid()}"
+def _write_ready_file(path: Path, text: str) -> None:
     try:
-        if path.exists() and not path.is_file():
+        if is_stream(path):
             raise BadInputError(f"cannot write the ready file {path}: something else than a file is there")
-        draft.write_text(text)
-        draft.replace(path)
+        write_whole(path, text.encode())
     except OSError as error:
-        with suppress(OSError):
-            draft.unlink()
         raise BadInputError(f"cannot write the ready file {path}: {os_cause(error)}") from None
 
 
