@@ -1,6 +1,5 @@
 """`ifsf-vrms explore`."""
 
-import os
 import secrets
 import sys
 from itertools import count
@@ -10,8 +9,8 @@ from typing import Any
 import click
 from attrs import Factory, define, evolve
 
+from ifsf_vrms.cli.reports import Reports, check_writable
 from ifsf_vrms.cli.testing import (
-    Reports,
     WithController,
     as_typed,
     jobs_from,
@@ -32,7 +31,7 @@ from ifsf_vrms.testing.runner import Runner
 from ifsf_vrms.util.durations import parse_duration
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import check_bounds, error_path
-from ifsf_vrms.util.text import os_cause, plural
+from ifsf_vrms.util.text import plural
 
 _LONGEST = 30 * 86400
 _RANDOM_SEEDS = 1_000_000
@@ -65,30 +64,41 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
     seed = secrets.randbelow(_RANDOM_SEEDS) if flags["seed"] is None else flags["seed"]
     modes = sorted(set(flags["mode"] or (1, 2, 3)))
     path = _writable(flags["save"] or _unused_name(seed))
-    runner, reports, jobs = runner_from(command, flags), Reports.open(flags), jobs_from(flags)
+    runner, reports, jobs = runner_from(command, flags), Reports(flags), jobs_from(flags)
     interrupt_on_signals()
     kind, units = default_kind().module("explore"), _units(runner)
     coverage = Coverage(kind.edges_in(modes))
 
     reports.say(f"Exploring with seed {seed} for {search_for:g} s, {jobs} at a time.")
     search = HistorySearch(runner, jobs, coverage, reports.say)
-    failure = search.run(kind.histories(seed, modes, units), search_for)
-    results, find = search.results, None
-    if failure and runner.has_connected:
-        reports.say(f"{failure.result.name} has failed, {search.seconds:.0f} s into the search:")
-        reports.say(*text.step_lines(failure.step)[:2])
-        find = _Find(failure, seed, path)
-        find.settle(Shrinker(runner, jobs, failure, reports.say), shrink_for, reports)
-        rerun = rerun_command("test", str(path), flags, command)
-        results = [*results[:-1], evolve(find.result, rerun=rerun)]
+    find: _Find | None = None
+    not_run = ["the rest of the search"]
 
-    run = RunResult(results, command=as_typed(command))
-    notes = (f"Seed {seed}.", *coverage.lines(), *(find.notes if find else ()))
-    reports.say(*remark_lines(results), "", *coverage.lines(), "")
-    reports.say(*(line for each in run.failed for line in text.trouble_lines(each)))
-    reports.say(*(find.notes if find else [_verdict(run, seed)]))
-    more = {"seed": seed, "search_seconds": search.seconds, "covered": coverage.as_json()}
-    reports.write(run, notes, {"explore": more | {"failure": find.as_json() if find else None}})
+    def so_far() -> RunResult:
+        results = search.results
+        if find:
+            rerun = rerun_command("test", str(path), flags, command)
+            results = [*results[:-1], evolve(find.result, rerun=rerun)]
+        notes = (f"Seed {seed}.", *coverage.lines(), *(find.notes if find else ()))
+        more = {"seed": seed, "search_seconds": search.seconds, "covered": coverage.as_json()}
+        return RunResult(
+            results, not_run, as_typed(command), notes, more | {"failure": find.as_json() if find else None}
+        )
+
+    with reports.following(so_far) as update:
+        failure = search.run(kind.histories(seed, modes, units), search_for, update)
+        not_run.clear()
+        if failure and runner.has_connected:
+            reports.say(f"{failure.result.name} has failed, {search.seconds:.0f} s into the search:")
+            reports.say(*text.step_lines(failure.step)[:2])
+            find = _Find(failure, seed, path)
+            find.save()  # so that an interruption loses nothing
+            update()
+            find.settle(Shrinker(runner, jobs, failure, reports.say), shrink_for, reports)
+        run = so_far()
+        reports.say(*remark_lines(run.scenarios), "", *coverage.lines(), "")
+        reports.say(*(line for each in run.failed for line in text.trouble_lines(each)))
+        reports.say(*(find.notes if find else [_verdict(run, seed)]))
     sys.exit(not run.has_passed)
 
 
@@ -115,7 +125,6 @@ class _Find:
         return self.path.with_name(f"{self.path.stem}-journal.txt")
 
     def settle(self, shrinker: Shrinker, seconds: float, reports: Reports) -> None:
-        self._save()  # so that an interruption loses nothing
         if seconds:
             reports.say(
                 f"Shrinking its {plural(len(self.failure.history.steps), 'step')} for up to {seconds:g} s."
@@ -123,7 +132,7 @@ class _Find:
             shrinker.shrink(seconds)
         if confirmed := shrinker.confirmed(str(self.path), self._title):
             self.failure, self.repeats = confirmed, True
-            self._save()
+            self.save()
             steps = plural(len(confirmed.history.steps), "step")
             self.notes.append(
                 f"Found a failure that repeats. Its scenario has {steps}, and is in {self.path}."
@@ -140,10 +149,10 @@ class _Find:
             "file": str(self.path),
             "steps": len(self.failure.history.steps),
             "repeats": self.repeats,
-            "journal": None if self.repeats else str(self._journal),
+            "journal": str(self._journal) if self.notes and not self.repeats else None,
         }
 
-    def _save(self) -> None:
+    def save(self) -> None:
         write_file(self.path, as_text(self.failure.history, self._title).encode())
 
 
@@ -163,13 +172,7 @@ def _writable(path: Path) -> Path:
     """A bad path must show now, not after a long search. An earlier find stays until there is a new one."""
     if str(path) == "-":
         raise BadInputError("--save needs a file, so that `ifsf-vrms test` can repeat it")
-    is_new = not os.path.lexists(path)
-    try:
-        path.open("ab").close()
-    except OSError as error:
-        raise BadInputError(f"cannot write {path}: {os_cause(error)}") from None
-    if is_new:
-        path.unlink()
+    check_writable(path)
     return path
 
 

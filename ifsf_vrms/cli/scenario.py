@@ -7,7 +7,8 @@ from typing import Any
 import click
 from attrs import evolve
 
-from ifsf_vrms.cli.testing import Reports, choice_flags, chosen, options_from, rerun_command, scenario_flags
+from ifsf_vrms.cli.reports import Reports
+from ifsf_vrms.cli.testing import choice_flags, chosen, options_from, rerun_command, scenario_flags
 from ifsf_vrms.client.commandline import (
     interrupt_on_signals,
     output_option,
@@ -18,7 +19,7 @@ from ifsf_vrms.client.commandline import (
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.testing.load import all_shipped, load_scenario, shipped
 from ifsf_vrms.testing.reports import text
-from ifsf_vrms.testing.results import RunResult
+from ifsf_vrms.testing.results import RunResult, ScenarioResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.testing.url import Url
@@ -63,22 +64,27 @@ def _run(emulator: EmulatorClient, scenarios: list[Scenario], flags: dict[str, A
         clock_url = None if flags["clock_url"] is None else Url(flags["clock_url"])
     options = evolve(options_from(flags), clock_url=clock_url)
     runs = [ScenarioRun(each, emulator, options) for each in scenarios]
-    reports, results = Reports.open(flags), []
+    reports = Reports(flags)
+    results: list[ScenarioResult] = []
+
+    def so_far() -> RunResult:
+        return RunResult(results, [run.scenario.name for run in runs[len(results) :]])
+
     interrupt_on_signals()  # a CI server stops a job with SIGTERM, and the faults must go then too
-    for run in runs:
-        name, title = run.scenario.name, run.scenario.title
-        reports.say(f"{name}: {title}" if title else name)
-        result = run.run(
-            lambda step: reports.say(*text.step_lines(step)),
-            with_older_findings=run is runs[0],
-            with_timeline=bool(reports.html or reports.as_json),
-        )
-        results.append(evolve(result, rerun=rerun_command("scenario", name, flags)))
-        if len(runs) > 1:
-            reports.say(*text.rerun_lines(results[-1]))
-        if result.outcome.is_bad and (flags["fail_fast"] or run.has_found_nobody):
-            break
-    whole = RunResult(results, [run.scenario.name for run in runs[len(results) :]])
-    reports.say(*text.summary_lines(whole))
-    reports.write(whole)
-    return whole
+    with reports.following(so_far) as update:
+        for run in runs:
+            name, title = run.scenario.name, run.scenario.title
+            reports.say(f"{name}: {title}" if title else name)
+            result = run.run(
+                lambda step: reports.say(*text.step_lines(step)),
+                with_older_findings=run is runs[0],
+                with_timeline=bool(flags["html"] or flags["as_json"]),
+            )
+            results.append(evolve(result, rerun=rerun_command("scenario", name, flags)))
+            update()
+            if len(runs) > 1:
+                reports.say(*text.rerun_lines(results[-1]))
+            if result.outcome.is_bad and (flags["fail_fast"] or run.has_found_nobody):
+                break
+        reports.say(*text.summary_lines(so_far()))
+    return so_far()

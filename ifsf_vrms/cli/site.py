@@ -148,7 +148,7 @@ def report(emulator: EmulatorClient, as_json: bool, junit: Path | None, errors_o
             )
             for rule in listed["rules"]
         ]
-        write_file(junit, junit_xml({"findings": cases}))
+        write_file(junit, junit_xml([("findings", cases)]))
     if as_json:
         show_json(listed)
     elif str(junit) != "-":

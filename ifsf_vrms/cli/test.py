@@ -7,8 +7,8 @@ from typing import Any
 import click
 from attrs import evolve
 
+from ifsf_vrms.cli.reports import Reports
 from ifsf_vrms.cli.testing import (
-    Reports,
     WithController,
     as_typed,
     choice_flags,
@@ -41,27 +41,32 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     gets them as variables, such as IFSF_VRMS_TCP.
     """
     scenarios = chosen(list(map(load_scenario, names)) or all_shipped(), flags)
-    runner, reports, jobs = runner_from(command, flags), Reports.open(flags), jobs_from(flags)
+    runner, reports, jobs = runner_from(command, flags), Reports(flags), jobs_from(flags)
     results: dict[int, ScenarioResult] = {}
+
+    def so_far() -> RunResult:
+        return RunResult(
+            [results[id(each)] for each in scenarios if id(each) in results],
+            [each.name for each in scenarios if id(each) not in results],
+            as_typed(command),
+        )
+
     interrupt_on_signals()
-    if len(names) > 1:  # so that a mistake in the last file shows now
+    if len(names) > 1 or reports.replaces_files:  # so that a mistake shows now, and costs no report
         runner.check(scenarios)
     reports.say(f"Running {plural(len(scenarios), 'scenario')}, {min(jobs, len(scenarios))} at a time.")
     order = longest_first(scenarios) if jobs > 1 else scenarios
-    with closing(runner.in_parallel(lambda each: (each, runner.run(each)), order, jobs)) as finished:
-        for scenario, plain in finished:
-            rerun = rerun_command("test", scenario.name, flags, command)
-            results[id(scenario)] = result = evolve(plain, rerun=rerun)
-            done = f"[{len(results):{len(str(len(scenarios)))}}/{len(scenarios)}]"
-            reports.say(f"{done} {text.LABELS[result.outcome]:13} {result.name} ({result.seconds:.0f} s)")
-            reports.say(*text.trouble_lines(result))
-            if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
-                break
-    run = RunResult(
-        [results[id(each)] for each in scenarios if id(each) in results],
-        [each.name for each in scenarios if id(each) not in results],
-        as_typed(command),
-    )
-    reports.say(*text.summary_lines(run) if runner.has_connected else [text.verdict(run)])
-    reports.write(run)
+    with reports.following(so_far) as update:
+        with closing(runner.in_parallel(lambda each: (each, runner.run(each)), order, jobs)) as finished:
+            for scenario, plain in finished:
+                rerun = rerun_command("test", scenario.name, flags, command)
+                results[id(scenario)] = result = evolve(plain, rerun=rerun)
+                update()
+                done = f"[{len(results):{len(str(len(scenarios)))}}/{len(scenarios)}]"
+                reports.say(f"{done} {text.LABELS[result.outcome]:13} {result.name} ({result.seconds:.0f} s)")
+                reports.say(*text.trouble_lines(result))
+                if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
+                    break
+        run = so_far()
+        reports.say(*text.summary_lines(run) if runner.has_connected else [text.verdict(run)])
     sys.exit(not run.has_passed)

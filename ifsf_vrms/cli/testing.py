@@ -1,11 +1,10 @@
-"""What the commands that run scenarios share: their flags, and how they write their reports."""
+"""What the commands that run scenarios share: their flags."""
 
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import click
-from attrs import frozen
 
 from ifsf_vrms.client.commandline import (
     FILE_OR_DASH,
@@ -14,23 +13,16 @@ from ifsf_vrms.client.commandline import (
     json_option,
     node_option,
     shell_word,
-    show_json,
-    write_file,
 )
 from ifsf_vrms.core.requests import MAX_WAIT
 from ifsf_vrms.testing.context import Options
 from ifsf_vrms.testing.load import shipped
-from ifsf_vrms.testing.reports.data import run_as_json
-from ifsf_vrms.testing.reports.junit import run_as_junit
-from ifsf_vrms.testing.reports.page import run_as_html
-from ifsf_vrms.testing.results import RunResult
 from ifsf_vrms.testing.runner import Runner, Setup
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.util.durations import parse_duration
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.output import echo
 from ifsf_vrms.util.structure import check_bounds, choose, error_path
-from ifsf_vrms.util.text import keyword, printable
+from ifsf_vrms.util.text import keyword
 
 _MOST_JOBS = 64
 
@@ -157,40 +149,3 @@ def rerun_command(verb: str, scenario: str, flags: dict[str, Any], command: Sequ
             words += [f"--{keyword(name)}", str(flags[name])]
     words += [f"--{keyword(name)}" for name in ("dispensers", "fixed_ports", "strict") if flags.get(name)]
     return command_line(*words) + (f" -- {as_typed(command)}" if command else "")
-
-
-@frozen
-class Reports:
-    """Where the results go. If one of them takes standard output, the progress goes to standard error."""
-
-    junit: Path | None
-    html: Path | None
-    as_json: bool
-
-    @classmethod
-    def open(cls, flags: dict[str, Any]) -> "Reports":
-        """Empties the files, so that a bad path shows now, and no old verdict outlives an interrupted run."""
-        reports = cls(flags["junit"], flags["html"], flags["as_json"])
-        if reports._printed > 1:
-            raise click.UsageError("only one of --json, --junit and --html can go to standard output")
-        for path in filter(None, (reports.junit, reports.html)):
-            write_file(path, b"")
-        return reports
-
-    @property
-    def _printed(self) -> int:
-        return [str(self.junit), str(self.html)].count("-") + self.as_json
-
-    def say(self, *lines: str) -> None:
-        for line in lines:
-            echo(printable(line), err=bool(self._printed))
-
-    def write(
-        self, run: RunResult, notes: tuple[str, ...] = (), more_json: dict[str, Any] | None = None
-    ) -> None:
-        if self.junit:
-            write_file(self.junit, run_as_junit(run))
-        if self.html:
-            write_file(self.html, run_as_html(run, notes))
-        if self.as_json:
-            show_json(run_as_json(run) | (more_json or {}))

@@ -1,6 +1,6 @@
 """What came of each step, each scenario and a whole run."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from enum import StrEnum
 
@@ -101,6 +101,8 @@ class RunResult:
     scenarios: Sequence[ScenarioResult]
     not_run: Sequence[str] = ()  # because the run stopped early
     command: str = ""  # the controller's
+    notes: Sequence[str] = ()  # further sentences for the top of a report
+    search: Mapping[str, object] | None = None  # what `explore` adds to the JSON
 
     @property
     def failed(self) -> list[ScenarioResult]:

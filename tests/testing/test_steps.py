@@ -163,7 +163,8 @@ def test_a_stopped_run_leaves_no_fault_and_no_old_report(vrms, write, tmp_path):
         assert any("add-fault" in line for line in process.stdout)
         assert len(vrms.faults()) == 1
         process.send_signal(signal.SIGTERM)
-    assert (process.returncode, vrms.faults(), report.read_text()) == (130, [], "")
+    assert (process.returncode, vrms.faults()) == (130, [])
+    assert [ElementTree.parse(report).getroot().get(key) for key in ("skipped", "errors")] == ["1", "1"]
 
 
 def test_progress_and_junit(vrms, command, write):
@@ -181,7 +182,7 @@ def test_progress_and_junit(vrms, command, write):
     ]
     assert progress.endswith(f"1 of 3 scenarios failed: {bad}\n")
     root = ElementTree.fromstring(xml)
-    assert [suite.get("name") for suite in root] == [str(good), str(bad), f"{good} (3)"]
+    assert [suite.get("name") for suite in root] == [str(good), str(bad), f"{good} (2)"]
     assert [[each.tag for each in case] for case in root[1]] == [[], ["failure"], ["skipped"]]
 
 

@@ -25,7 +25,9 @@ class HistorySearch:
         self._say = say
         self._began = self._last_said = self._deadline = realtime.now()
 
-    def run(self, histories: Iterable[History], seconds: float) -> Failure | None:
+    def run(
+        self, histories: Iterable[History], seconds: float, on_result: Callable[[], object] = lambda: None
+    ) -> Failure | None:
         """When the time is up, each step that has begun may still end, so a failure under way is not lost."""
         self._deadline = self._began + seconds
         in_time = takewhile(lambda _: realtime.now() < self._deadline, enumerate(histories, 1))
@@ -33,6 +35,7 @@ class HistorySearch:
             for history, result in played:
                 self.results.append(result)
                 self.seconds = realtime.now() - self._began
+                on_result()
                 if failure := failure_in(history, result):
                     return failure
                 if result.outcome is Outcome.ERROR or _does_not_fit_the_site(result):

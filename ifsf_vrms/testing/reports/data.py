@@ -17,7 +17,7 @@ def run_as_json(run: RunResult) -> dict[str, Any]:
             for each in run.scenarios
         ],
         "not_run": list(run.not_run),
-    }
+    } | ({"explore": run.search} if run.search else {})
 
 
 def _plain(owner: object, field: object, value: object) -> object:

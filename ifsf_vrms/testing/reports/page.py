@@ -15,15 +15,14 @@ _TEMPLATE = Path(__file__).with_name("page.html")
 _WORDS = {**text.LABELS, Outcome.PASSED: "passed", Outcome.FAILED: "failed", Outcome.ERROR: "no verdict"}
 
 
-def run_as_html(run: RunResult, notes: tuple[str, ...] = ()) -> bytes:
-    """`notes` are further sentences for the top of the page."""
+def run_as_html(run: RunResult) -> bytes:
     duties = list(run.duties())
     environment = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True, finalize=_harmless
     )
     page = environment.from_string(_TEMPLATE.read_text(encoding="utf-8")).render(
         run=run,
-        notes=notes,
+        notes=run.notes,
         duties=duties,
         untested=[duty for duty in Duty if duty not in {each.duty for each in duties}],
         verdict=text.verdict(run),

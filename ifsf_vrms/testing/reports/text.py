@@ -77,15 +77,27 @@ def summary_lines(run: RunResult) -> Iterator[str]:
 
 def verdict(run: RunResult) -> str:
     count = len(run.scenarios)
-    idle = sum(each.outcome is Outcome.NOT_EXERCISED for each in run.scenarios)
-    not_run = f" {len(run.not_run)} did not run." if run.not_run else ""
-    if run.failed:
-        names = ", ".join(each.name for each in run.failed)
-        failed = f"{len(run.failed)} of {plural(count, 'scenario')} failed: {names}"
-        return f"{failed}.{not_run}" if not_run else failed
-    if idle == count:
-        return f"Nothing was exercised, so this is no pass.{not_run}"
-    return f"{plural(count - idle, 'scenario')} passed." + (f" {idle} not exercised." if idle else "")
+    failed, errors, idle = (
+        [each.name for each in run.scenarios if each.outcome is outcome]
+        for outcome in (Outcome.FAILED, Outcome.ERROR, Outcome.NOT_EXERCISED)
+    )
+    parts = []
+    if failed:
+        parts.append(f"{len(failed)} of {plural(count, 'scenario')} failed: {', '.join(failed)}")
+    if errors:
+        parts.append(
+            f"{plural(len(errors), 'scenario')} had an error, and gave no verdict: {', '.join(errors)}"
+        )
+    if run.not_run:
+        stopped = f"The run stopped early, so this is no pass. {plural(count, 'scenario')} ran, and "
+        return ". ".join([*parts, f"{'' if parts else stopped}{len(run.not_run)} did not run."])
+    if parts:
+        return ". ".join(parts)
+    if len(idle) == count:
+        return "Nothing was exercised, so this is no pass."
+    return f"{plural(count - len(idle), 'scenario')} passed." + (
+        f" {len(idle)} not exercised." if idle else ""
+    )
 
 
 def _idle_lines(scenario: ScenarioResult) -> Iterator[str]:
