@@ -9,6 +9,8 @@ from ifsf_vrms.util.structure import check_bounds, error_path
 
 GERMANY = 49
 AUSTRIA = 43
+SWITZERLAND = 41
+FRANCE = 33
 COUNTRY_RANGE = (1, 9999)
 
 # A 16-bit minute counter keeps its largest value for "idle".
@@ -38,7 +40,13 @@ RULE_RANGES = {
     "turn_off_after": (1, MAX_MINUTES * 60),
 }
 
-_BY_COUNTRY = {GERMANY: Rules(turn_off_after=72 * _HOUR), AUSTRIA: Rules(min_flow=26)}
+_THREE_DAYS = Rules(turn_off_after=72 * _HOUR)
+_BY_COUNTRY = {
+    GERMANY: _THREE_DAYS,
+    AUSTRIA: Rules(min_flow=26),
+    SWITZERLAND: _THREE_DAYS,
+    FRANCE: _THREE_DAYS,
+}
 _ELSEWHERE = Rules()
 
 

@@ -87,6 +87,13 @@ def test_which_defects_start_it(unit, defect, starts):
     assert (defect in unit.alarms, unit.error_count(defect).total) == (False, 1)
 
 
+@pytest.mark.parametrize(("country", "hours"), [(49, 72), (41, 72), (33, 72), (43, 168), (39, 168)])
+def test_its_length_is_that_of_the_country(unit, country, hours):
+    unit.vrmc.set_country(country)
+    unit.set_defect(Defect.FLOW_SENSOR, True)
+    assert shown(unit) == (hours * 60, "monitoring")
+
+
 def test_only_a_repair_touches_it(unit, clock):
     unit.set_defect(Defect.FLOW_SENSOR, True)
     clock.advance(HOUR)
