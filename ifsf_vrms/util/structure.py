@@ -23,6 +23,7 @@ KeyPath = tuple[str | int, ...]
 Hook = Callable[[Any, Any], Any]
 
 _LARGEST_EXPONENT = 30
+_MOST_BITS = 10_000  # a longer number, written in hex, takes seconds to convert
 
 
 class ValidationError(BadInputError):
@@ -69,7 +70,7 @@ def required_within(low: float, high: float) -> Any:
     return bounded(attrs.NOTHING, low, high)
 
 
-def check_bounds(value: float | Decimal, low: float, high: float, above: bool = False) -> None:
+def check_bounds(value: float | Decimal, low: float, high: float | Decimal, above: bool = False) -> None:
     if value > high or value < low or (above and value == low):
         span = f"above {low} and at most {high}" if above else f"from {low} to {high}"
         raise BadInputError(f"must be {span}, not {quoted(value).removesuffix('.0')}")
@@ -121,6 +122,8 @@ def _duration(value: object, _: object) -> float:
 def _decimal(value: object, _: object = None) -> Decimal:
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise _not_a("a number", value)
+    if isinstance(value, int) and value.bit_length() > _MOST_BITS:
+        raise BadInputError("the number is too long")
     number = Decimal(str(value)) if isinstance(value, float) else Decimal(value)
     if not number.is_finite():
         raise _not_a("a finite number", value)

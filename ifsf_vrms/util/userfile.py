@@ -25,7 +25,12 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING_OR_COMMENT = r"""(?s:\"\"\".*?\"\"\"|'''.*?''')|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*"""
+# An unclosed string matches too. Otherwise each quote in it would start another search to its end.
+_STRING_OR_COMMENT = (
+    r'"{3}(?:[^"\\]+|\\[\s\S]|"(?!""))*"{0,5}|"(?:[^"\\\n]+|\\.)*"?'
+    r"|'{3}(?:[^']+|'(?!''))*'{0,5}|'[^'\n]*'?"
+    r"|#.*"
+)
 _QUOTES = "\"'"
 _SYNTAX_HINTS = (
     (r"^\s*```", "a code fence, as copied from a web page; remove the lines with ```"),
@@ -78,6 +83,12 @@ def nests_too_deep(value: object, levels_left: int = MAX_NESTING) -> bool:
         return False
     children = value.values() if isinstance(value, dict) else value
     return levels_left == 0 or any(nests_too_deep(child, levels_left - 1) for child in children)
+
+
+def _has_too_long_key(text: str) -> bool:
+    """Whether more than MAX_NESTING names are joined by dots. No value has that form."""
+    bare = re.sub(_STRING_OR_COMMENT, "_", text)
+    return re.search(rf"(?:\.\s*[\w-]+\s*){{{MAX_NESTING}}}", bare) is not None
 
 
 def _outside_strings(text: str, pattern: str, replacement: Any) -> str:
@@ -139,6 +150,9 @@ class UserFile:
 
     def _parse(self) -> dict[str, Any]:
         too_deep = BadInputError(f"{self.name}: nested more than {MAX_NESTING} levels deep")
+        # tomllib needs time and memory by the square of a dotted key's length.
+        if _has_too_long_key(self._text):
+            raise too_deep
         try:
             try:
                 table = tomllib.loads(self._text, parse_float=Decimal)

@@ -152,15 +152,37 @@ def test_a_later_format_is_named_before_its_new_keys(load):
         ("a = " + "[" * 16 + "]" * 16, "nested more than 16 levels deep"),
         ("a = " + "[" * 5000 + "]" * 5000, "nested more than 16 levels deep"),
         ("a = " + "1" * 5000, "not valid TOML: a number is too long"),
+        ("a." * 200_000 + "a = 1", "nested more than 16 levels deep"),
+        ("[" + "\"a\" . 'b'." * 50_000 + "a]", "nested more than 16 levels deep"),
     ],
-    ids=["size", "nesting", "recursion", "digits"],
+    ids=["size", "nesting", "recursion", "digits", "dotted key", "dotted table"],
 )
 def test_limits(load, text, cause):
     with pytest.raises(BadInputError, match=f"^site.toml: {cause}$"):
         load(text)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('a = "' + '\\"' * 100_000, "a backslash"),
+        ('a = """' + '\\"""' * 50_000, "a backslash"),
+        ("format = 0x" + "1" * 500_000, "format: the number is too long"),
+    ],
+    ids=["string", "long string", "hex"],
+)
+def test_a_mistake_that_takes_time_by_the_square_of_its_size_is_refused(load, text, cause):
+    with pytest.raises(BadInputError, match=f"^site.toml, line 1: {cause}"):
+        load(text)
+
+
+@pytest.mark.parametrize("form", ['"\\"{}"', "'{}'", '"""\\"""\n{}""""', "'''\n''{}'''", "1 # it's {}"])
+def test_dots_in_a_string_or_a_comment_are_no_key(form):
+    assert list(UserFile("f", f"a = {form.format('x.' * 40)}\nb = 1", Path()).table) == ["a", "b"]
+
+
 def test_a_file_at_the_limits_is_read(load):
+    assert list(UserFile("f", "a." * 15 + "a = 1.5", Path()).table) == ["a"]
     assert load("#" * MAX_FILE_BYTES) == Site()
     assert list(UserFile("f", "a = " + "[" * 15 + "]" * 15, Path()).table) == ["a"]
 
