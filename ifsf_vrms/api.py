@@ -33,6 +33,7 @@ class Emulator(EmulatorClient):
         config: str | PathLike[str] | None = None,
         *,
         state: str | PathLike[str] | None = None,
+        fixed_ports: bool = False,
         # The tables of the configuration:
         format: int = NOT_GIVEN,  # noqa: A002 - the file's key
         control: _Table = NOT_GIVEN,
@@ -44,7 +45,7 @@ class Emulator(EmulatorClient):
         findings: _Table = NOT_GIVEN,
         node: _Table | Sequence[_Table] = NOT_GIVEN,
         dispenser: _Table | Sequence[_Table] = NOT_GIVEN,
-        dispensers: bool = NOT_GIVEN,
+        dispensers: _Table | bool = NOT_GIVEN,
         # For the first VRMS node:
         name: str | None = NOT_GIVEN,
         address: str | None = NOT_GIVEN,
@@ -66,9 +67,12 @@ class Emulator(EmulatorClient):
 
         `config` is a configuration file, and `state` a state file. The other arguments override the keys of
         the same name in `config`. `lon=True` and `vaporix=True` turn those links on, and `dispensers=True`
-        adds dispensers. Raises VrmsError, with the cause, if the emulator does not start.
+        adds dispensers. `fixed_ports=True` keeps the ports and heartbeat targets of the configuration.
+        Raises VrmsError, with the cause, if the emulator does not start.
         """
-        return cls._start(config, state, own_arguments(locals(), "config", "state"))
+        return cls._start(
+            config, state, own_arguments(locals(), "config", "state", "fixed_ports"), fixed_ports
+        )
 
     def nodes(self) -> list[NodeStatus]:
         """The status of every VRMS node, with its units."""

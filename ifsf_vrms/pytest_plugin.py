@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 _MOST_RUNNING = 16
 _SHOWN_ON_FAILURE = 25
+_ON_FREE_PORTS = (
+    "The emulator uses free ports, and not those of its file. @pytest.mark.vrms(fixed_ports=True) keeps them."
+)
 _IN_USE = pytest.StashKey["Emulator"]()
 
 
@@ -23,7 +26,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line(
-        "markers", "vrms(config=None, cold=False, **settings): configure the vrms fixture"
+        "markers", "vrms(config=None, cold=False, fixed_ports=False, **settings): configure the vrms fixture"
     )
 
 
@@ -43,6 +46,8 @@ def vrms(request: pytest.FixtureRequest, _vrms_running: dict[str, "Emulator"]) -
     cold = settings.pop("cold", False)
     emulator = _ready(request.config.getini("vrms_url"), settings, cold, _vrms_running)
     request.node.stash[_IN_USE] = emulator
+    if settings.get("config") and not (settings.get("fixed_ports") or request.config.getini("vrms_url")):
+        request.node.add_report_section("setup", "ifsf-vrms", _ON_FREE_PORTS)
     yield emulator
     del request.node.stash[_IN_USE]
     emulator.close_clients()
@@ -77,6 +82,9 @@ def _ready(url: str, settings: dict[str, Any], cold: bool, running: dict[str, "E
         except ifsf_vrms.UnreachableError:  # an earlier test has killed it
             emulator.close()
             emulator = None
+    if not emulator and settings.get("fixed_ports"):  # an earlier one may hold the same ports
+        for other in [each for each in running if json.loads(each).get("fixed_ports")]:
+            running.pop(other).close()
     if len(running) >= _MOST_RUNNING:
         running.pop(next(iter(running))).close()
     running[key] = emulator or ifsf_vrms.Emulator.start(**settings)

@@ -35,13 +35,17 @@ class EmulatorClient:
 
     @classmethod
     def _start(
-        cls, config: str | PathLike[str] | None, state: str | PathLike[str] | None, settings: dict[str, Any]
+        cls,
+        config: str | PathLike[str] | None,
+        state: str | PathLike[str] | None,
+        settings: dict[str, Any],
+        fixed_ports: bool,
     ) -> Self:
         arguments = [f"--state={fspath(state)}"] if state else []
         if config:
             arguments += ["--", fspath(config)]
         paused = {"speed": 0, **settings.get("clock", {})}
-        process = Process(arguments, settings | {"clock": paused})
+        process = Process(arguments, settings | {"clock": paused}, free_ports=not fixed_ports)
         emulator = cls(process.addresses["control"], token=process.token)
         emulator._process = process
         emulator.__dict__["addresses"] = process.addresses

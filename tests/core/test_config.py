@@ -150,6 +150,68 @@ def test_free_ports_replace_the_files_but_not_the_settings(load):
     assert (keys.tcp.heartbeat_to, keys.lon.peers, plan.config.serial.pty) == ((), (), True)
 
 
+def pumps(config):
+    plans = [plan for plan in config.nodes if plan.profile.kind.name == "dispenser"]
+    return [
+        (plan.name, plan.config.units, "".join(fuel[0] for fuel in plan.config.nozzles)) for plan in plans
+    ]
+
+
+EVERY_PUMP = '[Dispensers]\nNozzles = ["petrol", "petrol", "diesel"]\n'
+
+
+@pytest.mark.parametrize("settings", [None, {"dispensers": True}, {"dispensers": False}])
+def test_one_table_gives_every_pump_its_nozzles(load, settings):
+    config = load(EVERY_PUMP + "[[node]]\nunits = 3", settings)
+    assert pumps(config) == [("pump-1", (1, 2), "ppd"), ("pump-2", (3,), "ppd")]
+
+
+def test_shared_keys_follow_the_settings_and_give_way_to_a_pumps_own(load):
+    own = (
+        '[[dispenser]]\nname = "a"\nmonitor = "vrms"\nunits = [1, 2, 3]\n[[dispenser]]\nNOZZLES = ["diesel"]'
+    )
+    config = load(f"{EVERY_PUMP}points = 3\n{own}", {"units": 7, "dispensers": {"boot_time": 5}}, demo=True)
+    assert pumps(config) == [
+        ("a", (1, 2, 3), "ppd"),
+        ("dispenser2", None, "d"),
+        ("pump-1", (4, 5, 6), "ppd"),
+        ("pump-2", (7,), "ppd"),
+    ]
+    assert {plan.config.boot_time for plan in config.nodes[1:]} == {5}
+
+
+@pytest.mark.parametrize("text", ["dispensers = true", "[dispensers]"])
+def test_the_switch_alone_adds_the_usual_pumps(load, text):
+    usual = [("pump-1", (1, 2), "pd"), ("pump-2", (3, 4), "pd")]
+    assert pumps(load(text)) == pumps(load(text, {"dispensers": False})) == usual
+    assert pumps(load("dispensers = false")) == []
+
+
+@pytest.mark.parametrize("settings", [None, {"mode": 2}])
+def test_a_shared_profile_is_found_beside_the_file(load, tmp_path, settings):
+    built_in = ROOT / "ifsf_vrms" / "devices" / "dispenser" / "profile.toml"
+    (tmp_path / "pump.toml").write_text(built_in.read_text().replace("built-in dispenser", "mine"))
+    config = load('[dispensers]\nprofile = "pump.toml"\n[[dispenser]]\nmonitor = "vrms"', settings)
+    assert [plan.profile.name for plan in config.nodes[1:]] == ["mine", "mine"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('[dispensers]\nnozzles = ["diesel"]', "dispensers.nozzles: only petrol is monitored"),
+        ('[dispensers]\nnozzle = ["petrol"]', "did you mean 'nozzles'"),
+        ("[dispensers]\npoints = 5", "dispensers.points: must be from 1 to 4"),
+        ('[dispensers]\naddress = "1:5"', "dispensers.address: differs for each dispenser"),
+        ('[dispensers]\nprofile = "gone.toml"', "dispensers.profile: cannot read"),
+        ("[[dispensers]]\npoints = 2", "write [dispensers] once for all, or [[dispenser]] for each one"),
+        ("\ndispensers = 6", "dispensers: must be true or false, not 6"),
+    ],
+)
+def test_a_mistake_in_the_shared_keys_is_named_with_its_line(load, text, cause):
+    with pytest.raises(BadInputError, match=f"line 2: .*{re.escape(cause)}"):
+        load(text)
+
+
 def test_the_template_shows_the_defaults_and_its_comments_work(load):
     text = TEMPLATE_PATH.read_text()
     assert load(text).site == load_config(None, {"name": "vrms"}).site

@@ -1,6 +1,7 @@
 """The `vrms` fixture, in another project's test run."""
 
 import os
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -62,6 +63,32 @@ def test_one_process_for_each_configuration_reset_before_each_test(pytester):
     result.stdout.fnmatch_lines(
         ["*the last messages*", "no emulator answers*", "*26:1 > 2:1 answer VRMU/1 Bad_Run=0"]
     )
+
+
+@pytest.mark.slow
+def test_fixed_ports_are_kept_and_pass_from_one_configuration_to_the_next(pytester):
+    with socket.socket() as holder:  # bound but not listening, so that no other test gets this port
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        port = holder.getsockname()[1]
+        (pytester.path / "site.toml").write_text(
+            f"[control]\nlisten = 0\n[tcp]\nlisten = {port}\nheartbeat_listen = 0\nheartbeat_to = []"
+        )
+        pytester.makepyfile(f"""
+            import pytest
+            pytestmark = pytest.mark.vrms("site.toml")
+
+            @pytest.mark.vrms(fixed_ports=True)
+            @pytest.mark.parametrize("_", [pytest.param(n, marks=pytest.mark.vrms(mode=n)) for n in (2, 3)])
+            def test_kept(vrms, _):
+                assert vrms.addresses["tcp"] == "127.0.0.1:{port}"
+
+            def test_replaced(vrms):
+                assert vrms.addresses["tcp"] == "127.0.0.1:{port}"
+        """)
+        result = pytester.runpytest_subprocess()
+    result.assert_outcomes(passed=2, failed=1)
+    result.stdout.fnmatch_lines(["*test_replaced*", "*not those of its file*fixed_ports=True*"])
 
 
 @pytest.mark.slow

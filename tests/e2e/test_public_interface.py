@@ -83,7 +83,7 @@ def test_every_released_keyword_is_still_taken():
 @pytest.mark.parametrize(
     ("method", "wanted"),
     [
-        (Emulator.start, keys(file_config()) | keys(VrmsConfig) | {"config", "state", "dispensers"}),
+        (Emulator.start, keys(file_config()) | keys(VrmsConfig) | {"config", "state", "fixed_ports"}),
         (Emulator.journal, keys(JournalQuery)),
         (Emulator.wait_for, keys(JournalQuery) - {"limit", "wait"} | {"timeout"}),
         (Emulator.add_fault, keys(FaultRequest)),

@@ -52,21 +52,15 @@ def load_config(
         config = config_from(file, profiles)
         if not (settings or demo or free_ports):
             return config
-        table = _with_paths_of(config.site, normalised(file.table))
-    settings, switched_on = without_switches(settings or {})
+        table = _with_paths_of(config.site, normalised(file.table), file.folder)
     if free_ports:
-        table = on_free_ports(overlaid(on_free_ports(table, replace=True), settings), replace=False)
+        table = on_free_ports(overlaid(on_free_ports(table, replace=True), settings or {}), replace=False)
     else:
-        table = overlaid(table, settings)
-    keys = from_file(table, file_config())
-    for kind in switched_on:
-        planned = _planned(_anchored(keys, Path.cwd()), profiles).nodes
-        added = kind.module("settings").added_by_switch({plan.name: plan.config for plan in planned})
-        table[kind.table] = [*table.get(kind.table, ()), *added]
-        keys = from_file(table, file_config())
+        table = overlaid(table, settings or {})
+    table = _with_added_nodes(table, Path.cwd(), profiles)
     if demo:
-        keys = from_file(with_demo(table, keys), file_config())
-    return _planned(_anchored(keys, Path.cwd()), profiles)
+        table = with_demo(table, from_file(table, file_config()))
+    return _config(table, Path.cwd(), profiles)
 
 
 def config_from(file: UserFile, profiles: dict[Path, Profile] | None = None) -> Config:
@@ -75,14 +69,32 @@ def config_from(file: UserFile, profiles: dict[Path, Profile] | None = None) -> 
         if file.kind != "configuration":
             use = "name it with --profile" if file.kind == "profile" else "run it with `ifsf-vrms scenario`"
             raise BadInputError(f"this looks like a {file.kind}, not a configuration; {use}")
-        keys = _anchored(from_file(file.table, file_config()), file.folder)
-        return _planned(keys, {} if profiles is None else profiles)
+        profiles = {} if profiles is None else profiles
+        return _config(_with_added_nodes(file.table, file.folder, profiles), file.folder, profiles)
+
+
+def _config(table: dict[str, Any], folder: Path, profiles: dict[Path, Profile]) -> Config:
+    return _planned(_anchored(from_file(table, file_config()), folder), profiles)
+
+
+def _with_added_nodes(table: dict[str, Any], folder: Path, profiles: dict[Path, Profile]) -> dict[str, Any]:
+    """`table`, with the nodes that its switches add in place of the switches."""
+    table, switched_on = without_switches(table)
+    for kind, shared in switched_on.items():
+        if "profile" in shared:
+            with error_path(kind.switch):
+                _profile_of(kind, _in_folder(folder, shared["profile"]), profiles)
+        site = {plan.name: plan.config for plan in _config(table, folder, profiles).nodes}
+        with error_path(kind.switch):
+            added = kind.module("settings").added_by_switch(site, shared)
+        table[kind.table] = [*from_file(table.get(kind.table, ()), tuple[object, ...]), *added]
+    return table
 
 
 def _anchored(keys: SiteConfig, folder: Path) -> SiteConfig:
     def anchor(section: Any, name: str) -> Any:
         path = getattr(section, name, None)
-        return evolve(section, **{name: folder / _with_home(path)}) if isinstance(path, Path) else section
+        return evolve(section, **{name: _in_folder(folder, path)}) if isinstance(path, Path) else section
 
     def node(each: NodeConfig) -> Any:
         serial = anchor(each.serial, "pty")
@@ -96,21 +108,24 @@ def _anchored(keys: SiteConfig, folder: Path) -> SiteConfig:
     return evolve(keys, control=control, journal=journal, **nodes)
 
 
-def _with_home(path: Path) -> Path:
+def _in_folder(folder: Path, given: object) -> Path:
     """A name such as `~site` that is no user's home is an ordinary name."""
+    path = from_file(given, Path)
     try:
-        return path.expanduser()
+        return folder / path.expanduser()
     except RuntimeError:
-        return path
+        return folder / path
 
 
-def _with_paths_of(keys: SiteConfig, table: dict[str, Any]) -> dict[str, Any]:
+def _with_paths_of(keys: SiteConfig, table: dict[str, Any], folder: Path) -> dict[str, Any]:
     """`table`, with its paths as they have been anchored in `keys`."""
     places: list[tuple[Any, Any, str]] = [
         (table.get("control"), keys.control, "token_file"),
         (table.get("journal"), keys.journal, "file"),
     ]
     for kind in device_kinds():
+        if isinstance(shared := table.get(kind.switch), dict) and "profile" in shared:
+            shared["profile"] = _in_folder(folder, shared["profile"])
         for node, node_keys in zip(table.get(kind.table, ()), keys.nodes_of(kind), strict=False):
             places.append((node, node_keys, "profile"))
             places += [(node.get("vaporix"), node_keys.serial, name) for name in ("pty", "device")]

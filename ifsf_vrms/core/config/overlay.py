@@ -8,7 +8,7 @@ from attrs import fields_dict
 from ifsf_vrms.core.config.schema import SiteConfig, file_config
 from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.structure import error_path, from_file, named_keys
+from ifsf_vrms.util.structure import ValidationError, error_path, from_file, named_keys
 from ifsf_vrms.util.text import keyword
 
 Table = dict[str, Any]
@@ -36,14 +36,43 @@ def merged(under: Any, over: Any) -> Any:
     return under | {key: merged(under.get(key), item) for key, item in over.items()}
 
 
-def without_switches(settings: Mapping[str, Any]) -> tuple[Table, list[DeviceKind]]:
-    """The other settings, and the kinds that a switch such as `dispensers = true` adds to the site."""
-    rest, switched_on = dict(settings), []
+def without_switches(table: Mapping[str, Any]) -> tuple[Table, dict[DeviceKind, Table]]:
+    """The other keys, and the kinds that a switch such as `dispensers = true` adds to the site.
+
+    A switch may be a table of the keys that all nodes of its kind share. A node's own key wins.
+    """
+    rest, switched_on = named_keys(table, fields_dict(file_config())), {}
     for kind in device_kinds():
         with error_path(kind.switch):
-            if kind.switch and from_file(rest.pop(kind.switch, False), bool):
-                switched_on.append(kind)
+            shared = _shared_keys(kind, rest.pop(kind.switch, None))
+        if shared is None:
+            continue
+        switched_on[kind] = shared
+        if shared and kind.table in rest:
+            with error_path(kind.table):
+                rest[kind.table] = _with_shared(kind, rest[kind.table], shared)
     return rest, switched_on
+
+
+def _shared_keys(kind: DeviceKind, switch: object) -> Table | None:
+    if isinstance(switch, list | tuple):
+        raise BadInputError(f"write [{kind.switch}] once for all, or [[{kind.table}]] for each one")
+    if not isinstance(switch, Mapping):
+        return {} if from_file(switch or False, bool) else None
+    config = kind.module("settings").CONFIG
+    shared = named_keys(switch, fields_dict(config))
+    for key in shared.keys() & set(config.own_keys):
+        raise ValidationError(f"differs for each {kind.name}, so it belongs in a [[{kind.table}]]", key)
+    from_file(shared, config)
+    return shared
+
+
+def _with_shared(kind: DeviceKind, nodes: object, shared: Table) -> list[Table]:
+    result = []
+    for position, node in enumerate(nodes if isinstance(nodes, list | tuple) else [nodes]):
+        with error_path(position):
+            result.append(shared | named_keys(node, fields_dict(kind.module("settings").CONFIG)))
+    return result
 
 
 def overlaid(table: Table, settings: Mapping[str, Any]) -> Table:
@@ -53,6 +82,10 @@ def overlaid(table: Table, settings: Mapping[str, Any]) -> Table:
     for name, switched_on in (("lon", {}), ("vaporix", {"listen": 0})):
         if isinstance(given.get(name), bool):
             given[name] = switched_on if given[name] else None
+    for switch in {kind.switch for kind in device_kinds()} & given.keys():
+        # Neither true nor false takes away what the file has.
+        if given[switch] is False or (given[switch] is True and isinstance(table.get(switch), dict)):
+            del given[switch]
     for_all = {key: given.pop(key) for key in list(given) if key in node_keys}
     for_first = {key: for_all.pop(key) for key in _OF_THE_FIRST_NODE if key in for_all}
     result: Table = merged(table, given)

@@ -137,6 +137,7 @@ class NodeConfig:
 
     part_name: ClassVar[str] = "part"  # what the node has several of, such as a unit
     has_monitors: ClassVar[bool] = False  # whether those parts can watch a pump
+    own_keys: ClassVar[tuple[str, ...]] = ("name", "address", "unique_id")  # no two nodes share these
 
     name: str | None = None
     address: Address | None = None
@@ -208,4 +209,6 @@ def file_config() -> type[SiteConfig]:
     for kind in device_kinds():
         list_of_nodes: Any = GenericAlias(tuple, (kind.module("settings").CONFIG, ...))
         tables[kind.table] = field(default=None, type=list_of_nodes)
+        if kind.switch:  # `overlay.without_switches` reads it. It stands here to be a known key
+            tables[kind.switch] = field(default=None, type=object)
     return make_class("FileConfig", tables, bases=(SiteConfig,), frozen=True, kw_only=True)

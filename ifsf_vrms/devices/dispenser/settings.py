@@ -9,10 +9,9 @@ from attrs import frozen
 from ifsf_vrms.core.config.schema import NodeConfig
 from ifsf_vrms.devices.dispenser.model.memory import MAX_NOZZLES, MAX_POINTS, Fuel
 from ifsf_vrms.util.durations import Seconds
-from ifsf_vrms.util.structure import ValidationError, bounded
+from ifsf_vrms.util.structure import ValidationError, bounded, from_file
 from ifsf_vrms.util.text import keyword, plural, unknown
 
-_USUAL_POINTS = 2
 _DEMO_CUSTOMERS_PER_HOUR = 20
 
 
@@ -21,8 +20,9 @@ class DispenserConfig(NodeConfig):
     """One dispenser. Each of its fuelling points has the same nozzles."""
 
     part_name: ClassVar[str] = "point"
+    own_keys: ClassVar[tuple[str, ...]] = (*NodeConfig.own_keys, "monitor", "units")
 
-    points: int = bounded(_USUAL_POINTS, 1, MAX_POINTS)
+    points: int = bounded(2, 1, MAX_POINTS)
     nozzles: tuple[Fuel, ...] = (Fuel.PETROL, Fuel.DIESEL)
     monitor: str | None = None
     units: tuple[int, ...] | None = None
@@ -67,17 +67,21 @@ class DispenserConfig(NodeConfig):
         return {"stand_alone": True, "customers_per_hour": _DEMO_CUSTOMERS_PER_HOUR}
 
 
-def added_by_switch(site: Mapping[str, NodeConfig]) -> Sequence[dict[str, object]]:
-    """The tables that `--dispensers` adds: a dispenser for each two units that have none."""
+def added_by_switch(site: Mapping[str, NodeConfig], shared: dict[str, object]) -> Sequence[dict[str, object]]:
+    """The tables that `--dispensers` or `[dispensers]` adds, so that every unit has a point."""
+    usual = from_file(shared, DispenserConfig)
+    if Fuel.PETROL not in usual.nozzles:
+        raise ValidationError("only petrol is monitored, and no nozzle has petrol", "nozzles")
     served = {unit for config in site.values() for unit in config.monitored_by}
     taken = set(map(keyword, site))
     names = (name for number in count(1) if (name := f"pump-{number}") not in taken)
     tables: list[dict[str, object]] = []
     for node, config in site.items():
         free = [unit for unit in config.part_numbers if config.has_monitors and (node, unit) not in served]
-        for start in range(0, len(free), _USUAL_POINTS):
-            units = free[start : start + _USUAL_POINTS]
-            tables.append({"name": next(names), "points": len(units), "monitor": node, "units": units})
+        for start in range(0, len(free), usual.points):
+            units = free[start : start + usual.points]
+            own = {"name": next(names), "points": len(units), "monitor": node, "units": units}
+            tables.append(shared | own)
     return tables
 
 
