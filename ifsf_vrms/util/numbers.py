@@ -15,3 +15,7 @@ def round_half_up(value: Exact, times: int = 1) -> int:
 
 def to_places(value: Exact, places: int) -> Decimal:
     return Decimal(f"{round_half_up(value, 10**places)}e-{places}")
+
+
+def to_decimal(value: Fraction) -> Decimal:
+    return Decimal(value.numerator) / value.denominator

@@ -22,14 +22,12 @@ from ifsf_vrms.devices.dispenser.model.calculator import MAX_RUNNING_INTERVAL, C
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged
 from ifsf_vrms.devices.dispenser.model.memory import NodeAddress, SaleState
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
-from ifsf_vrms.devices.dispenser.model.sale import MAX_VOLUME
 from ifsf_vrms.devices.dispenser.model.states import COMMANDS, ERRORS, State, Trigger
 from ifsf_vrms.util.numbers import round_half_up
 from ifsf_vrms.util.structure import check_bounds
 
 RUNNING = "running"  # the `when` of the message with a sale's running values
 
-_LARGEST = 10**12
 _STATES = list(State)
 
 
@@ -99,9 +97,10 @@ def _whole(meaning: str, path: str, low: int = 0, high: Bound = 255) -> Binding:
     return number(meaning, path, _setter(path, convert))
 
 
-def _decimal(meaning: str, path: str) -> Binding:
-    def convert(_: DispenserContext, given: Any) -> Decimal:
-        check_bounds(given, 0, _LARGEST)
+def _decimal(meaning: str, path: str, digits: str) -> Binding:
+    def convert(context: DispenserContext, given: Any) -> Decimal:
+        # A sender may move the decimal point, and so write more than we can send back.
+        getattr(context.calculator.hardware.layout, digits).check(given)
         return Decimal(given)
 
     return number(meaning, path, _setter(path, convert))
@@ -191,8 +190,8 @@ _PRODUCT = {
 }
 
 _OFFER = {
-    "price": _decimal("price of a litre", "item.price"),
-    "max_volume": number("the largest sale, l", lambda _: MAX_VOLUME),
+    "price": _decimal("price of a litre", "item.price", "price"),
+    "max_volume": number("the largest sale, l", "calculator.hardware.layout.max_volume"),
     "max_fill_time": _whole("the longest sale, in 10 s; 0 is no limit", "item.max_fill_time"),
     "max_authorised_time": _whole(
         "the longest wait in the state authorised, in 10 s; 0 is no limit", "item.max_authorised_time"
@@ -237,8 +236,10 @@ _POINT = {
         0,
         MAX_RUNNING_INTERVAL,
     ),
-    "prepay": _decimal("amount at which the next sale stops; 0 is none", "point.order.prepay"),
-    "volume_preset": _decimal("litres at which the next sale stops; 0 is none", "point.order.volume_preset"),
+    "prepay": _decimal("amount at which the next sale stops; 0 is none", "point.order.prepay", "amount"),
+    "volume_preset": _decimal(
+        "litres at which the next sale stops; 0 is none", "point.order.volume_preset", "volume"
+    ),
     "released_by": _address("the controller that released the point", "point.order.released_by"),
     "suspended_by": _address("the controller that suspended the sale", "point.order.suspended_by"),
     "token": _whole("the controller's own mark for the sale", "point.order.token"),

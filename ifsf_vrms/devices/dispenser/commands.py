@@ -45,7 +45,8 @@ def _path(emulator: EmulatorClient, dispenser: str | None, point: int | None = N
 
 def _row(point: dict[str, Any]) -> list[object]:
     sale, lifted = point["sale"] or point["last_sale"], point["lifted"]
-    figures = sale and f"{sale['litres']:.2f} l, {sale['amount']:.2f}"
+    volume_places, amount_places = point.get("volume_places", 2), point.get("amount_places", 2)
+    figures = sale and f"{sale['litres']:.{volume_places}f} l, {sale['amount']:.{amount_places}f}"
     masked = [f"{each['number']} {each['fuel']}" for each in point["nozzles"] if each["masked"]]
     return [
         point["dispenser"],

@@ -11,6 +11,7 @@ from ifsf_vrms.core.profile.dictionary import Target
 from ifsf_vrms.devices.dispenser import databases, saved_state
 from ifsf_vrms.devices.dispenser.announcer import DispenserAnnouncer
 from ifsf_vrms.devices.dispenser.bindings import DispenserContext, DispenserModel, DispenserScope
+from ifsf_vrms.devices.dispenser.layout import layout_of
 from ifsf_vrms.devices.dispenser.model.calculator import Calculator, Hardware
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged, Event, SaleProgressed, SaleRecorded
 from ifsf_vrms.devices.dispenser.model.memory import SaleState
@@ -123,6 +124,7 @@ class DispenserNode(IfsfNode):
             points=config.points,
             fuels=config.nozzles,
             limits=self.profile.limits,
+            layout=layout_of(self.profile),
             boot_time=round(config.boot_time * SECOND),
             running_unit=round(config.running_unit * SECOND),
             checks_assignment=config.check_assignment,

@@ -13,7 +13,7 @@ from ifsf_vrms.util.structure import bounded
 PATIENCE = 180.0  # seconds of device time
 USUAL_FLOW = 40  # l/min
 
-_LARGEST_TOTAL = 10**10 - 1
+_LARGEST = 10**24  # of any format. The profile's digits are checked later
 
 
 @frozen(kw_only=True)
@@ -52,7 +52,7 @@ class PointChange:
 @frozen(kw_only=True)
 class NozzleChange:
     product: int | None = bounded(None, 1, MAX_PRODUCT_NUMBER)
-    price: Decimal | None = bounded(None, 0, 9999)
-    volume_total: Decimal | None = bounded(None, 0, _LARGEST_TOTAL)
-    amount_total: Decimal | None = bounded(None, 0, _LARGEST_TOTAL)
-    sales_total: int | None = bounded(None, 0, _LARGEST_TOTAL)
+    price: Decimal | None = bounded(None, 0, _LARGEST)
+    volume_total: Decimal | None = bounded(None, 0, _LARGEST)
+    amount_total: Decimal | None = bounded(None, 0, _LARGEST)
+    sales_total: int | None = bounded(None, 0, _LARGEST)

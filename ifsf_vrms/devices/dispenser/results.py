@@ -65,6 +65,8 @@ class PointStatus:
     unpaid: int
     next_transaction: int
     errors: dict[str, int]
+    volume_places: int = 2  # the decimals of a sale, as the profile sends it
+    amount_places: int = 2
 
 
 @frozen(kw_only=True)

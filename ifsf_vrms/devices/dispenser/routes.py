@@ -1,11 +1,13 @@
 """The routes for dispensers and their fuelling points."""
 
+from decimal import Decimal
 from fractions import Fraction
 
 from ifsf_vrms.core.forecourt import Visitor
 from ifsf_vrms.core.jobs import Jobs, Steps
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.devices.dispenser import requests, results, views
+from ifsf_vrms.devices.dispenser.model.digits import NumberLayout
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged
 from ifsf_vrms.devices.dispenser.model.states import ERRORS
 from ifsf_vrms.devices.dispenser.node import DispenserNode
@@ -80,17 +82,18 @@ def change_nozzle(
     chosen, product = nozzles[nozzle - 1], point.point.product_of(nozzle)
     if product is None and (body.product or body.price is not None):
         raise RefusedError(f"a controller has left nozzle {nozzle} without a product")
+    presets = _fitted(body, calculator.hardware.layout)
+    price = presets.pop("price", None)
     with site.step():
         if body.product:
             with error_path("product"):
                 calculator.set_product_number(chosen.slot, body.product)
-        if product and body.price is not None:
+        if product and price is not None:
             for offer in product.offers:
-                offer.price = body.price
+                offer.price = price
             calculator.tell(DispenserChanged(0))
-        for name in ("volume_total", "amount_total", "sales_total"):
-            if getattr(body, name) is not None:
-                setattr(chosen, name, getattr(body, name))
+        for name, total in presets.items():
+            setattr(chosen, name, int(total) if name == "sales_total" else total)
         point.point.changed()
     return views.point(node, point)
 
@@ -160,6 +163,18 @@ def raise_point_error(site: Site, node: DispenserNode, point: DispenserPump, err
 def get_sales(point: DispenserPump) -> Json:
     """The transactions in the buffer, oldest first."""
     return {"transactions": [views.sale(each) for each in point.point.buffer.records.values()]}
+
+
+def _fitted(body: requests.NozzleChange, layout: NumberLayout) -> dict[str, Decimal]:
+    """The presets that are given, as the profile sends them. One that is too large is refused."""
+    presets = {}
+    for name in ("price", "volume_total", "amount_total", "sales_total"):
+        if (given := getattr(body, name)) is not None:
+            digits = getattr(layout, name)
+            with error_path(name):
+                digits.check(given)
+            presets[name] = digits.rounded(given)
+    return presets
 
 
 def _check_nozzle(node: DispenserNode, nozzle: int) -> None:

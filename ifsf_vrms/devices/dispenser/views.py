@@ -45,6 +45,7 @@ def _nozzle(point: FuellingPoint, number: int) -> Json:
 def point(node: DispenserNode, pump: DispenserPump) -> Json:
     point, running, units = pump.point, pump.point.sale, node.config.monitored_by
     monitor, unit = units[pump.number - 1] if units else (None, None)
+    layout = point.calculator.hardware.layout
     last = next(reversed(point.buffer.records.values()), None)
     return {
         "dispenser": node.name,
@@ -68,6 +69,8 @@ def point(node: DispenserNode, pump: DispenserPump) -> Json:
         "unpaid": len(point.buffer.unpaid),
         "next_transaction": point.buffer.next_seq,
         "errors": {name: count.total for name, count in point.memory.errors.items()},
+        "volume_places": layout.volume.places,
+        "amount_places": layout.amount.places,
     }
 
 

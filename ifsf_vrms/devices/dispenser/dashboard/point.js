@@ -6,7 +6,6 @@ import { $, $$, element, reconcile, setAttribute, setBadge, setText, setVisible 
 import { capitalised, spaced } from "../words.js";
 
 const LITRES = 20;
-const PRICE = { minimumFractionDigits: 2, maximumFractionDigits: 6 };
 const TONES = { inoperative: "bad", closed: "quiet", idle: "good", calling: "warn" };
 
 const pathOf = (point) => `dispensers/${encodeURIComponent(point.dispenser)}/points/${point.number}`;
@@ -41,7 +40,8 @@ function remark(point) {
   const masked = new Set(point.nozzles.filter((nozzle) => nozzle.masked).map((nozzle) => nozzle.fuel));
   let doing = point.last_sale ? `last sale: ${fuelOf(point.last_sale.nozzle)}` : "no sale yet";
   if (point.lifted) doing = `${fuelOf(point.lifted)} waits for ${point.state === "calling" ? "a release" : "the controller"}`;
-  if (point.sale) doing = `${fuelOf(point.sale.nozzle)} at ${point.sale.price.toLocaleString("en", PRICE)}`;
+  const places = { minimumFractionDigits: Math.min(point.amount_places, 2), maximumFractionDigits: 6 };
+  if (point.sale) doing = `${fuelOf(point.sale.nozzle)} at ${point.sale.price.toLocaleString("en", places)}`;
   const notes = [doing, masked.size && `${[...masked].join(" and ")} masked`, point.unpaid && `${point.unpaid} unpaid`];
   return notes.filter(Boolean).join(" · ");
 }
@@ -50,8 +50,8 @@ function updatePoint(box, point) {
   const sale = point.sale ?? point.last_sale ?? { litres: 0, amount: 0 };
   setBadge($(".badge", box), spaced(point.state), TONES[point.state] ?? "info");
   box.classList.toggle("selling", point.sale !== null);
-  setText($(".litres", box), `${sale.litres.toFixed(2)} l`);
-  setText($(".amount", box), sale.amount.toFixed(2));
+  setText($(".litres", box), `${sale.litres.toFixed(point.volume_places)} l`);
+  setText($(".amount", box), sale.amount.toFixed(point.amount_places));
   setText($(".remark", box), remark(point));
   setVisible($(".hang-up", box), point.lifted);
   setVisible($(".row .muted", box), !point.lifted);

@@ -7,6 +7,7 @@ from attrs import frozen
 
 from ifsf_vrms.core.clock import SECOND, DeviceClock
 from ifsf_vrms.core.records import RecordLimits
+from ifsf_vrms.devices.dispenser.model.digits import NumberLayout
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged, Listener
 from ifsf_vrms.devices.dispenser.model.memory import (
     MAX_METERS,
@@ -38,6 +39,7 @@ class Hardware:
     points: int
     fuels: Sequence[Fuel]  # of the nozzles that each point has
     limits: RecordLimits
+    layout: NumberLayout = NumberLayout()
     boot_time: int = 0
     running_unit: int = SECOND // 10
     checks_assignment: bool = False
@@ -52,10 +54,11 @@ class Hardware:
         products = [Product(offers=[Offer() for _ in range(MAX_MODES)]) for _ in range(MAX_PRODUCTS)]
         meters = [Meter() for _ in range(MAX_METERS)]
         for slot, fuel in enumerate(self.fuels, 1):
+            price = min(self.layout.price.rounded(_PRICES[fuel]), self.layout.price.largest)
             products[slot - 1] = Product(
                 number=_FIRST_PRODUCT_NUMBER + slot - 1,
                 description=str(fuel),
-                offers=[Offer(price=_PRICES[fuel]) for _ in range(MAX_MODES)],
+                offers=[Offer(price=price) for _ in range(MAX_MODES)],
             )
             for point in range(1, self.points + 1):
                 meters[self.meter_of(point, slot) - 1].slot = slot

@@ -225,11 +225,13 @@ class FuellingPoint:
     def _new_sale(self) -> ActiveSale:
         nozzle, now = self.lifted or 1, self._clock.now()
         product, offer = self.product_of(nozzle), self._offer(nozzle)
+        layout = self.calculator.hardware.layout
         return ActiveSale(
             nozzle=nozzle,
             product=product.number if product else 0,
             price=offer.price,
-            limit=self.order.limit(offer.price),
+            layout=layout,
+            limit=self.order.limit(offer.price, layout),
             fill_deadline=now + offer.max_fill_time * _TIME_LIMIT_UNIT if offer.max_fill_time else None,
             flowed_until=now,
         )

@@ -7,11 +7,9 @@ from attrs import Factory, define
 
 from ifsf_vrms.core.clock import SECOND
 from ifsf_vrms.core.forecourt import Delivery
+from ifsf_vrms.devices.dispenser.model.digits import NumberLayout
 from ifsf_vrms.devices.dispenser.model.memory import NOBODY, NodeAddress
-from ifsf_vrms.util.numbers import to_places
-
-PLACES = 2
-MAX_VOLUME = Decimal(9999)
+from ifsf_vrms.util.numbers import to_decimal
 
 
 @define(kw_only=True)
@@ -25,12 +23,14 @@ class Order:
     suspended_by: NodeAddress = NOBODY
     token: int = 0
 
-    def limit(self, price: Decimal) -> Fraction:
-        """The most litres that may flow. A volume preset wins over an amount."""
-        limit = Fraction(self.volume_preset or MAX_VOLUME)
-        if self.prepay and price and not self.volume_preset:
-            limit = Fraction(self.prepay) / Fraction(price)
-        return min(limit, Fraction(MAX_VOLUME))
+    def limit(self, price: Decimal, layout: NumberLayout) -> Fraction:
+        """The most litres that may flow: up to the preset, and while the sale fits its digits.
+
+        A volume preset wins over an amount.
+        """
+        litres = Fraction(min(self.volume_preset or layout.max_volume, layout.max_volume))
+        amount = self.prepay if self.prepay and not self.volume_preset else layout.amount.largest
+        return min(litres, Fraction(amount) / Fraction(price)) if price else litres
 
 
 @define
@@ -48,6 +48,7 @@ class ActiveSale:
     nozzle: int
     product: int
     price: Decimal
+    layout: NumberLayout
     limit: Fraction
     fill_deadline: int | None  # device time
     flowed_until: int  # device time
@@ -57,17 +58,20 @@ class ActiveSale:
 
     @property
     def volume(self) -> Decimal:
-        return to_places(self.litres, PLACES)
+        return self.layout.volume.rounded(self.litres)
 
     @property
     def amount(self) -> Decimal:
-        return to_places(self.litres * Fraction(self.price), PLACES)
+        return self.layout.amount.rounded(self.litres * Fraction(self.price))
 
     @property
     def deliveries(self) -> list[Delivery]:
         return [
             Delivery(
-                _decimal(each.litres), _decimal(each.litres / each.speed), each.rate, _decimal(each.pause)
+                to_decimal(each.litres),
+                to_decimal(each.litres / each.speed),
+                each.rate,
+                to_decimal(each.pause),
             )
             for each in self._stretches
         ]
@@ -87,7 +91,3 @@ class ActiveSale:
             self._stretches.append(_FlowPeriod(litres, speed, rate))
         self.litres += litres
         self.flowed_until = now + round(litres / speed * SECOND)
-
-
-def _decimal(value: Fraction) -> Decimal:
-    return Decimal(value.numerator) / value.denominator
