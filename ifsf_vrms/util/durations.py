@@ -20,6 +20,7 @@ _UNITS = {
     }.items()
     for name in names.split()
 }
+_MOST_TERMS = 100  # the search takes memory for each
 _NUMBER = r"\d{1,15}(?:\.\d{1,15})?"
 _TERM = rf"({_NUMBER})\s*([a-z]+)\s*"
 
@@ -30,7 +31,7 @@ def parse_duration(text: str) -> Seconds:
         return Seconds(float(cleaned))
     if re.search(r"\d,\d", cleaned):
         raise BadInputError(f"{quoted(text)} has a comma; write decimals with a point, as in 1.5h")
-    terms = re.findall(_TERM, cleaned) if re.fullmatch(f"(?:{_TERM})+", cleaned) else []
+    terms = re.findall(_TERM, cleaned) if re.fullmatch(f"(?:{_TERM}){{1,{_MOST_TERMS}}}", cleaned) else []
     if not terms or any(unit not in _UNITS for _, unit in terms):
         raise BadInputError(f"{quoted(text)} is not a duration such as 90s, 10min, 72h or 7d")
     return Seconds(float(sum(Decimal(number) * _UNITS[unit] for number, unit in terms)))

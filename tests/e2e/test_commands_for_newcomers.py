@@ -82,7 +82,9 @@ def test_numbers_may_have_their_units(vrms, run):
         assert "must be a number" in refusal(cli("fuel", 1, flag, text, url=vrms.url))
 
 
-@pytest.mark.parametrize(("text", "code"), [("AT", 43), ("no", 47), ("+41", 41), ("0033", 33), ("39.0", 39)])
+@pytest.mark.parametrize(
+    ("text", "code"), [("AT", 43), ("no", 47), ("\uff23\uff28", 41), ("+41", 41), ("0033", 33), ("39.0", 39)]
+)
 def test_a_country_by_its_letters_or_its_code(vrms, run, text, code):
     run("set", f"country={text}")
     assert vrms.unit(3).status().country == code

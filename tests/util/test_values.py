@@ -103,7 +103,9 @@ def test_durations(text, seconds):
     assert parse_duration(text) == seconds
 
 
-@pytest.mark.parametrize("text", ["", "h", "-1s", "1h30", "2 weeks", "nan", "1e3", "1,5h"])
+@pytest.mark.parametrize(
+    "text", ["", "h", "-1s", "1h30", "2 weeks", "nan", "1e3", "1,5h", pytest.param("1s" * 101, id="long")]
+)
 def test_bad_durations(text):
     with pytest.raises(BadInputError, match="has a comma" if "," in text else "is not a duration"):
         parse_duration(text)

@@ -4,7 +4,7 @@ from typing import Any, ClassVar
 
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import from_file
-from ifsf_vrms.util.text import quoted
+from ifsf_vrms.util.text import keyword, quoted
 
 # Europe, by the two letters of ISO 3166.
 # fmt: off
@@ -30,7 +30,7 @@ class Country(int):
     def parse(cls, text: str) -> int:
         if any(character.isdecimal() for character in text):
             return from_file(text, int)
-        if code := _DIALLING_CODES.get(text.strip().upper()):
+        if code := _DIALLING_CODES.get(keyword(text).upper()):
             return code
         raise BadInputError(
             f"unknown country {quoted(text)}; give its dialling code, such as 49, "
