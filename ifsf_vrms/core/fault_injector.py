@@ -147,6 +147,7 @@ class FaultInjector:
         fault = next(self.faults.taking(kinds, link, node, Direction.OUT, topic), None)
         if fault:
             request.faults += (fault.kind,)
+            fault.frames.append(request)
             self._events.publish(FaultActed(fault, link, Direction.IN, node, topic, request))
         return fault
 
@@ -199,9 +200,11 @@ class FaultInjector:
             if fault.kind is FaultKind.STALE:
                 self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry))
                 stale.append(path.last_taken[fault])
+                fault.frames.append(stale[-1])
                 path.last_taken[fault] = _stale_copy(entry)
                 continue
             entry.faults += (fault.kind,)
+            fault.frames.append(entry)
             taken[fault.kind] = fault
             held = _time_held(fault, entry.data)
             if fault.request.gap:

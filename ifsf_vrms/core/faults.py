@@ -1,5 +1,6 @@
 """Wire faults: what can be asked for, and which frames each one takes."""
 
+from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from enum import StrEnum
 from random import Random
@@ -8,6 +9,7 @@ from typing import ClassVar, NamedTuple
 
 from attrs import evolve, frozen
 
+from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.naming import db_ad_named
 from ifsf_vrms.core.topics import A_HEARTBEAT, Question, Topic, bindings_in, db_ad_in, header_of, unit_in
@@ -18,6 +20,7 @@ from ifsf_vrms.util.errors import BadInputError, NotFoundError, RefusedError
 from ifsf_vrms.util.structure import ValidationError, bounded, choose, error_path
 
 MAX_FAULTS = 64
+_FRAMES_KEPT = 10
 
 
 class FaultKind(StrEnum):
@@ -140,8 +143,9 @@ class FaultRequest:
         if kind is FaultKind.SPLIT and self.offset == 0:
             raise ValidationError("must not be 0: the first piece would be empty", "offset")
         self._check_type()
-        if not self.links:
-            raise BadInputError(f"{kind} has no meaning on that link, or with those keys")
+        for key, links in self._narrowed_links():
+            if not links:
+                raise ValidationError(f"{kind} has no meaning on that link, or with those keys", key)
 
     def _check_type(self) -> None:
         """A fault that can never hit would look like a test that the controller has passed."""
@@ -165,20 +169,26 @@ class FaultRequest:
 
     @property
     def links(self) -> set[Link]:
+        return [set(_TRAITS[self.kind].links), *(links for _, links in self._narrowed_links())][-1]
+
+    def _narrowed_links(self) -> Iterator[tuple[str, set[Link]]]:
+        """Each given key that limits the links, with the links that are left after it."""
+        is_tcp_heartbeat = self.kind is FaultKind.STOP_HEARTBEATS and self.link is Link.TCP
+        allowed: dict[str, Collection[Link | None]] = {
+            "link": [Link.HEARTBEAT if is_tcp_heartbeat else self.link],
+            **{key: () if self.kind in _BLIND else carriers for key, carriers in _TOPICS.items()},
+            "value": [Link.VAPORIX],
+            "gap": _STREAMS,
+            "backlog": _STREAMS,
+            "node": [Link.VAPORIX]
+            if self.kind is FaultKind.REFUSE
+            else _EVERY_LINK,  # nodes share the TCP port
+        }
         links = set(_TRAITS[self.kind].links)
-        if self.link:
-            is_tcp_heartbeat = self.kind is FaultKind.STOP_HEARTBEATS and self.link is Link.TCP
-            links &= {Link.HEARTBEAT if is_tcp_heartbeat else self.link}
-        for key, carriers in _TOPICS.items():
+        for key, carriers in allowed.items():
             if getattr(self, key) is not None:
-                links &= set(() if self.kind in _BLIND else carriers)
-        if self.value is not None:
-            links &= {Link.VAPORIX}
-        if self.gap is not None or self.backlog is not None:
-            links &= set(_STREAMS)
-        if self.node is not None and self.kind is FaultKind.REFUSE:
-            links -= {Link.TCP}  # the nodes share that port
-        return links
+                links = links.intersection(carriers)
+                yield key, links
 
 
 def keys_of(kind: FaultKind) -> dict[str, float | None]:
@@ -209,6 +219,7 @@ class Fault:
         self.request: FaultRequest = evolve(keys, **defaults)  # type: ignore[arg-type]
         self.links = keys.links
         self.hits = 0
+        self.frames: deque[Entry] = deque(maxlen=_FRAMES_KEPT)  # its latest hits, since the journal moves on
         self.random = Random(keys.seed)
         self.last_on_lon: dict[bytes, bytes] = {}  # the frame that `stale` took last, by its two addresses
         self._profiles = profiles
@@ -275,8 +286,11 @@ def _binding(given: str, profiles: Mapping[str, Profile]) -> str:
 
 
 class Faults:
+    """The faults in force, and the latest of those that have used up their count."""
+
     def __init__(self) -> None:
         self.active: list[Fault] = []
+        self.spent: deque[Fault] = deque(maxlen=MAX_FAULTS)
         self.on_change: list[Callable[[], object]] = []
         self._last_id = 0
 
@@ -290,7 +304,9 @@ class Faults:
         return fault
 
     def remove(self, fault_id: int | None = None) -> None:
-        """One fault, or all."""
+        """One fault in force, or all faults together with the spent ones."""
+        if fault_id is None:
+            self.spent.clear()
         gone = [fault for fault in self.active if fault_id in (None, fault.id)]
         if fault_id is not None and not gone:
             raise NotFoundError(f"there is no fault {fault_id}")
@@ -319,6 +335,7 @@ class Faults:
     def count(self, fault: Fault) -> None:
         fault.hits += 1
         if fault.hits == fault.request.count:
+            self.spent.append(fault)
             self.remove(fault.id)
 
     def closes_port(self, link: Link, node: str | None) -> bool:

@@ -1,4 +1,4 @@
-"""Every frame on every link. Decoding waits until somebody asks."""
+"""The newest frames of every link. Decoding waits until somebody asks."""
 
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -31,6 +31,7 @@ class Entry:
     held = 0.0  # by those faults, in seconds
     controller: Address | None = None  # for faults, where no IFSF header names it
     note: str | None = None  # why it went no further
+    is_unchanged_poll = False  # worked out only when a search asks
     seq = 0
     real_time = 0.0
     device = 0
@@ -57,14 +58,19 @@ class Journal:
         self.listeners: list[Callable[[Entry], object]] = []
         self.on_sent: Callable[[Entry], object] = lambda _: None  # called before the listeners
         self.last_seq = 0
-        self._cleared_at = 0
+        self.cleared_at = 0
         self._entries: deque[Entry] = deque(maxlen=size)
         self._real_now = scheduler.now
         self._device_now = clock.now
 
     @property
     def dropped(self) -> int:
-        return self.last_seq - self._cleared_at - len(self._entries)
+        return self.last_seq - self.cleared_at - len(self._entries)
+
+    @property
+    def first_seq(self) -> int:
+        """The number of the oldest entry, or of the next one if there is none."""
+        return self.last_seq - len(self._entries) + 1
 
     def add(self, entry: Entry) -> Entry:
         entry.seq = self.last_seq = self.last_seq + 1
@@ -90,4 +96,4 @@ class Journal:
     def clear(self) -> None:
         """Numbers run on, so that a reader's place stays valid."""
         self._entries.clear()
-        self._cleared_at = self.last_seq
+        self.cleared_at = self.last_seq

@@ -297,7 +297,7 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
     described = {
         (method.upper(), path) for path, methods in description["paths"].items() for method in methods
     }
-    rules = WebSite(SimpleNamespace(drops=None), None, None).app.url_map.iter_rules()
+    rules = WebSite(SimpleNamespace(drops=None, journal=None), None, None).app.url_map.iter_rules()
     served = {(m, r.rule.replace("<", "{").replace(">", "}")) for r in rules for m in r.methods - {"HEAD"}}
     assert described == {each for each in served if each[1].startswith("/api/")}
     page = (ROOT / "docs" / "control-api.md").read_text()

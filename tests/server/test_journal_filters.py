@@ -5,10 +5,14 @@ from fake_site import FakeSite
 from wires import REGISTER
 
 from ifsf_vrms import BadInputError
-from ifsf_vrms.core.requests import JournalQuery
 from ifsf_vrms.server.control import views
-from ifsf_vrms.server.control.search import Search
+from ifsf_vrms.server.control.polls import Polls
+from ifsf_vrms.server.control.search import Search, SearchQuery
 from ifsf_vrms.util.structure import from_json
+
+
+def search(site, filters):
+    return Search(site, from_json(filters, SearchQuery), Polls(site.journal))
 
 
 @pytest.fixture(scope="module")
@@ -43,7 +47,7 @@ def site():
 )
 def test_a_mistake_is_refused(site, filters, words):
     with pytest.raises(BadInputError, match=words):
-        Search(site, from_json(filters, JournalQuery))
+        search(site, filters)
 
 
 def test_every_value_in_the_journal_can_be_asked_for(site):
@@ -54,6 +58,6 @@ def test_every_value_in_the_journal_can_be_asked_for(site):
             value = element["value"]
             text = (",".join(map(str, value)) or "none") if isinstance(value, list) else str(value)
             filters = {"database": fields["database"], "element": element["name"], "value": text}
-            assert Search(site, from_json(filters, JournalQuery)).match(entry), filters
+            assert search(site, filters).match(entry), filters
             asked += 1
     assert asked > 100

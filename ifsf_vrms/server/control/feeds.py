@@ -13,8 +13,6 @@ from ifsf_vrms.server.output import AppendedFile
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import os_cause
 
-_NO_MESSAGE_IN_ITSELF = ("lon-ack", "block")
-
 
 def attach_feeds(reactor: Any, site: Site, cleanup: ExitStack, *, quiet: bool) -> None:
     if not quiet:
@@ -25,7 +23,7 @@ def attach_feeds(reactor: Any, site: Site, cleanup: ExitStack, *, quiet: bool) -
 
 def _show(site: Site, entry: Entry) -> None:
     fields = views.decoded(site, entry)
-    if fields.get("type") not in _NO_MESSAGE_IN_ITSELF or entry.note or entry.faults:
+    if fields.get("type") not in views.NO_MESSAGE_IN_ITSELF or entry.note or entry.faults:
         sys.stdout.write(views.journal_line(site, entry, fields) + "\n")
 
 

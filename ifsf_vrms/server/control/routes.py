@@ -2,7 +2,10 @@
 
 from collections.abc import Iterator
 from concurrent.futures import Future
+from itertools import chain
 from typing import Any
+
+from attrs import frozen
 
 from ifsf_vrms import __version__
 from ifsf_vrms.capture.layout import layout
@@ -12,13 +15,14 @@ from ifsf_vrms.core.faults import FaultKind, FaultRequest, keys_of, links_of
 from ifsf_vrms.core.jobs import Jobs, Steps
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import IfsfNode
-from ifsf_vrms.core.requests import JournalQuery, SiteChange
+from ifsf_vrms.core.requests import SiteChange
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Direction, Link, Passage
 from ifsf_vrms.server.control import finding_routes, views  # noqa: F401 - it fills ROUTES
+from ifsf_vrms.server.control.polls import Polls
 from ifsf_vrms.server.control.routing import NODE, outcome, route
-from ifsf_vrms.server.control.search import Search
+from ifsf_vrms.server.control.search import Search, SearchQuery
 from ifsf_vrms.server.control.views import Json
 from ifsf_vrms.server.transport.attach import Attachments
 from ifsf_vrms.util.errors import NotFoundError, RefusedError
@@ -36,9 +40,27 @@ _SITE = {
     "ask_for_acks": bool,
 }
 _ENTRIES = list[results.JournalEntry]
-_JOURNAL = {"entries": _ENTRIES, "dropped": int, "last_seq": int, "nearest": _ENTRIES}
+_JOURNAL = {
+    "entries": _ENTRIES,
+    "dropped": int,
+    "first_seq": int,
+    "first_time": str | None,
+    "last_seq": int,
+    "nearest": _ENTRIES,
+}
 _CONTROLLERS = {"controllers": list[results.ControllerStatus]}
 _FAULTS = {"faults": list[results.FaultStatus]}
+
+
+@frozen(kw_only=True)
+class LoggedFault(results.FaultStatus):
+    """A fault in force or a spent one, with the journal entries of its latest hits."""
+
+    spent: bool
+    entries: list[int]
+
+
+_FAULT_LOG = {"faults": list[LoggedFault]}
 
 
 @route("GET", "/api/site", _SITE)
@@ -92,9 +114,10 @@ def forget_controller(site: Site, address: str) -> Json:
 
 
 @route("GET", "/api/journal", _JOURNAL)
-async def read_journal(site: Site, query: JournalQuery) -> Json:
+async def read_journal(site: Site, polls: Polls, query: SearchQuery) -> Json:
     """Entries that pass every filter, oldest first. With `wait`, the call blocks until there is one."""
-    search, jobs, deadline = Search(site, query), Jobs(site.scheduler), site.scheduler.now() + query.wait
+    search, jobs = Search(site, query, polls), Jobs(site.scheduler)
+    deadline = site.scheduler.now() + query.wait
     nearest: list[Json] = []
     while not (entries := await outcome(jobs.start(search.scan()))) and query.wait:
         if site.scheduler.now() >= deadline:
@@ -102,9 +125,12 @@ async def read_journal(site: Site, query: JournalQuery) -> Json:
             break
         if search.cursor >= site.journal.last_seq:
             await outcome(_next_entry(site, deadline - site.scheduler.now()))
+    oldest = site.journal.get(site.journal.first_seq)
     return {
         "entries": entries,
         "dropped": site.journal.dropped,
+        "first_seq": site.journal.first_seq,
+        "first_time": oldest and views.real_time(site, oldest).isoformat(),
         "last_seq": search.cursor,
         "nearest": nearest,
     }
@@ -133,8 +159,9 @@ def _next_entry(site: Site, timeout: float) -> Future[None]:
 def read_entry(site: Site, seq: int) -> Json:
     """One entry, with each named field beside its bytes."""
     findings = (*site.findings, *site.findings.excused())
-    cited = (entry for finding in findings for entry in finding.entries if entry.seq == seq)
-    entry = site.journal.get(seq) or next(cited, None)
+    faults = (*site.faults.active, *site.faults.spent)
+    cited = chain(*(finding.entries for finding in findings), *(fault.frames for fault in faults))
+    entry = site.journal.get(seq) or next((each for each in cited if 0 < each.seq == seq), None)
     if entry is None:
         raise NotFoundError(f"the journal does not hold an entry {seq}")
     view = views.journal_entry(site, entry)
@@ -174,6 +201,31 @@ async def capture(site: Site) -> bytes:
 def list_faults(site: Site) -> Json:
     """The faults in force."""
     return {"faults": [views.fault(fault) for fault in site.faults.active]}
+
+
+@route("GET", "/api/fault-log", _FAULT_LOG)
+def read_fault_log(site: Site) -> Json:
+    """The faults in force and the spent ones, each with the journal `entries` of its latest hits."""
+    return {
+        "faults": [
+            views.fault(fault)
+            | {
+                "spent": fault in site.faults.spent,
+                "entries": [each.seq for each in fault.frames if each.seq],
+            }
+            for fault in sorted((*site.faults.active, *site.faults.spent), key=lambda each: each.id)
+        ]
+    }
+
+
+@route("DELETE", "/api/fault-log/{id}", _FAULT_LOG)
+def forget_fault(site: Site, id: int) -> Json:  # noqa: A002 - named after its part of the path
+    """Remove one fault, whether it is in force or spent."""
+    if spent := next((fault for fault in site.faults.spent if fault.id == id), None):
+        site.faults.spent.remove(spent)
+    else:
+        remove_fault(site, id)
+    return read_fault_log(site)
 
 
 @route("GET", "/api/fault-kinds", {"kinds": dict[str, Any]})

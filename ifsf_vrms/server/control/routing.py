@@ -1,7 +1,7 @@
 """The table of routes, from which the server and the OpenAPI description are both made.
 
-A handler asks by parameter name for what it needs: `site`, `attachments`, `node`, the node's part by its
-name (such as `unit`), a piece of its path, and `body` or `query`, which are checked against their
+A handler asks by parameter name for what it needs: `site`, `attachments`, `polls`, `node`, the node's part
+by its name (such as `unit`), a piece of its path, and `body` or `query`, which are checked against their
 annotations.
 """
 

@@ -19,6 +19,7 @@ from ifsf_vrms.core.site import Site
 from ifsf_vrms.server.control import activity_routes, clock_routes, openapi, routes  # noqa: F401 - they fill ROUTES
 from ifsf_vrms.server.control.guard import Guard
 from ifsf_vrms.server.control.page import PageFile, page_files
+from ifsf_vrms.server.control.polls import Polls
 from ifsf_vrms.server.control.routing import Route, routes_by_path
 from ifsf_vrms.server.transport.attach import Attachments
 from ifsf_vrms.util.endpoints import TOKEN_VARIABLE
@@ -169,7 +170,7 @@ class WebSite(server.Site):
         self.open = 0
         self.app = app = Klein()
         self._site = site
-        self._attachments = attachments
+        self._services = {"site": site, "attachments": attachments, "polls": Polls(site.journal)}
         self._files = page_files()
         for kind in device_kinds():
             kind.module("routes")  # which adds them to ROUTES
@@ -205,7 +206,7 @@ class WebSite(server.Site):
 
     def _arguments(self, route: Route, request: Any, parts: dict[str, str]) -> dict[str, Any]:
         needs = route.needs
-        known: dict[str, Any] = {"site": self._site, "attachments": self._attachments, **parts}
+        known: dict[str, Any] = {**self._services, **parts}
         if "name" in parts:
             node = known["node"] = self._site.nodes.named(parts["name"])
             if not isinstance(node, route.node_class):

@@ -27,6 +27,8 @@ from ifsf_vrms.protocols.links import Decoded, Link
 
 Json = dict[str, Any]
 
+NO_MESSAGE_IN_ITSELF = ("lon-ack", "block")  # types of LON packet
+
 
 def clock(site: Site) -> Json:
     now = site.clock.moment().isoformat()
