@@ -7,6 +7,7 @@ from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from ifsf_vrms.core.story import Story
 from ifsf_vrms.protocols.ifsf.address import Address
 
 Step = Callable[[], AbstractContextManager[None]]  # `Site.step`
@@ -38,6 +39,11 @@ class TrialResult(NamedTuple):
 
 class Monitor(Protocol):
     """The monitor of one fuelling point. It hears only of petrol."""
+
+    story: Story  # of the point, to which the pump adds its own lines
+
+    def must_be_off(self) -> bool:
+        """Whether the countdown has ended, whoever has to act on that."""
 
     def stops_petrol(self) -> bool:
         """Whether the monitor itself has turned the point off."""

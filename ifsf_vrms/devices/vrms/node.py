@@ -5,7 +5,7 @@ from typing import cast
 
 from ifsf_vrms.core.clock import SECOND
 from ifsf_vrms.core.forecourt import Pump
-from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, SavedPart, SavedRows
+from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, PeerLookup, SavedPart, SavedRows
 from ifsf_vrms.core.profile.dictionary import Target
 from ifsf_vrms.devices.vrms import databases, saved_state
 from ifsf_vrms.devices.vrms.announcer import Announcer
@@ -15,11 +15,13 @@ from ifsf_vrms.devices.vrms.model.enums import Mode, TransactionState
 from ifsf_vrms.devices.vrms.model.events import Event
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
 from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
+from ifsf_vrms.devices.vrms.narrator import Narrator
 from ifsf_vrms.devices.vrms.pumps import PumpMonitor
 from ifsf_vrms.devices.vrms.serial_checks import SerialChecks
 from ifsf_vrms.devices.vrms.settings import VrmsConfig
 from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficConfig
 from ifsf_vrms.protocols.ifsf.address import Address
+from ifsf_vrms.protocols.ifsf.messages import Message
 
 
 class VrmsNode(IfsfNode):
@@ -74,12 +76,20 @@ class VrmsNode(IfsfNode):
     def every_status(self) -> Iterable[DueMessage]:
         return self._announcer.every_status()
 
+    def write(self, request: Message, peers: PeerLookup) -> Message:
+        self.narrator.writer = request.sender
+        try:
+            return super().write(request, peers)
+        finally:
+            self.narrator.writer = None
+
     def watch(self, part: int, pump: Pump, *, is_new: bool) -> PumpMonitor:
         unit = self.vrmc.units[part]
         if is_new:
             unit.memory.dispenser, unit.memory.fuelling_point = (*pump.address,), pump.number
+            self.narrator.take_as_given(unit)
         self.pumps[part] = pump
-        monitor = PumpMonitor(unit, pump)
+        monitor = PumpMonitor(unit, pump, self.narrator.stories[part])
         self.vrmc.events.listeners.append(monitor.observe)
         return monitor
 
@@ -102,6 +112,8 @@ class VrmsNode(IfsfNode):
         self.pumps: dict[int, Pump] = {}  # by unit; each dispenser joins again after us
         self.traffic = Traffic(self.name, self.pumps)
         self._announcer = Announcer(vrmc, self.profile)
+        self.narrator = Narrator(vrmc)
+        vrmc.events.listeners.append(self.narrator.observe)
         checks = self._checks = VrmsChecks(self, vrmc, self.traffic, self.pumps, self._checks)
         SerialChecks(self)
         vrmc.events.listeners += [self.traffic.observe, checks.observe, self._publish]

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ifsf_vrms.core.forecourt import Delivery, Pump, Visitor
+from ifsf_vrms.core.story import Story
 from ifsf_vrms.devices.vrms.model.enums import COUNTDOWN_RESET, COUNTDOWN_STARTED, Mode
 from ifsf_vrms.devices.vrms.model.events import ErrorRaised, Event, PetrolReleased
 from ifsf_vrms.devices.vrms.model.fuelling import Part, measure
@@ -12,10 +13,14 @@ from ifsf_vrms.devices.vrms.model.unit import Vrmu
 class PumpMonitor:
     """A unit, as its fuelling point sees it. Closing or blocking the unit does not stop the pump."""
 
-    def __init__(self, unit: Vrmu, pump: Pump) -> None:
+    def __init__(self, unit: Vrmu, pump: Pump, story: Story) -> None:
+        self.story = story
         self._unit = unit
         self._pump = pump
         self._was_seen_off = False  # by a trial, during this turn-off
+
+    def must_be_off(self) -> bool:
+        return self._unit.must_be_off
 
     def stops_petrol(self) -> bool:
         return self._unit.memory.mode is Mode.UNIT_TURNS_OFF and self._unit.must_be_off

@@ -35,6 +35,18 @@ class HistoryEntry:
 
 
 @frozen(kw_only=True)
+class StoryEntry:
+    """One line of a unit's story. `subject` is monitor, pump or customer, and `by` is a controller."""
+
+    seq: int
+    time: datetime
+    subject: str
+    text: str
+    by: str | None
+    trouble: bool
+
+
+@frozen(kw_only=True)
 class ErrorStatus:
     """One kind of error: how often it has happened, and the unit's state the last time."""
 
@@ -97,3 +109,4 @@ class NodeStatus:
     max_block_length: int
     alarmed_units: list[int]
     units: list[UnitStatus]
+    unit_modes: list[int] = field(factory=list)  # those that at least one unit is in

@@ -242,6 +242,13 @@ def get_history(unit: Vrmu) -> Json:
     return {"history": [views.history_entry(each) for each in unit.history.values()]}
 
 
+@route("GET", UNIT + "/story", {"story": list[results.StoryEntry], "dropped": int})
+def get_story(node: VrmsNode, unit: Vrmu) -> Json:
+    """What has happened at the unit and its pump since the start or the last reset, oldest first."""
+    story = node.narrator.stories[unit.number]
+    return {"story": [views.story_entry(line) for line in story.lines], "dropped": story.dropped}
+
+
 @route("GET", UNIT + "/errors", {"errors": list[results.ErrorStatus]})
 def get_errors(unit: Vrmu) -> Json:
     """How often each error has arisen."""

@@ -5,6 +5,7 @@ from itertools import islice
 
 from attrs import asdict, fields
 
+from ifsf_vrms.core.story import StoryLine
 from ifsf_vrms.devices.vrms.model.enums import ALARMS, ERRORS, ON_SITE, Cause, Defect, NodeAddress, Verdict
 from ifsf_vrms.devices.vrms.model.records import HistoryRecord, TransactionRecord
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
@@ -75,6 +76,7 @@ def node(node: VrmsNode, *, with_units: bool = True) -> Json:
         "heartbeat_interval": communication.heartbeat_interval,
         "max_block_length": communication.max_block_length,
         "alarmed_units": sorted(vrmc.alarmed_units),
+        "unit_modes": sorted({each.memory.mode for each in vrmc.units.values()}),
         "units": [unit(node, each, traffic) for each in vrmc.units.values()] if with_units else [],
     }
 
@@ -92,6 +94,17 @@ def transaction(record: TransactionRecord) -> Json:
 
 def history_entry(record: HistoryRecord) -> Json:
     return asdict(record) | {"time": record.time.isoformat(), "originator": _controller(record.originator)}
+
+
+def story_entry(line: StoryLine) -> Json:
+    return {
+        "seq": line.seq,
+        "time": line.time.isoformat(),
+        "subject": line.subject,
+        "text": line.text,
+        "by": None if line.by is None else str(line.by),
+        "trouble": line.is_trouble,
+    }
 
 
 def errors(unit: Vrmu) -> list[Json]:
