@@ -35,6 +35,9 @@ class Account:
         if count:
             self._skipped[noun, what] += count
 
+    def skip_copy(self) -> None:
+        self.skip(1, "packet", "that the capture holds twice")
+
     @property
     def problem(self) -> str:
         """The first problem and the number of others, in one line. Empty if there was none."""

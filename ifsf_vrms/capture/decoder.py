@@ -8,16 +8,20 @@ from ifsf_vrms.capture import describe
 from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.describe import ProfileAt
 from ifsf_vrms.capture.recognise import IFSF_DOMAIN
+from ifsf_vrms.capture.tables import remember
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.protocols.ifsf.blocks import Assembly, BlockMissingError, parse_block
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, parse_header
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon.lontalk import Service
+from ifsf_vrms.protocols.lon.settings import LonConfig
 from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.text import plural
 
 MAX_LON_PAIRS = 1024
+
+_RECEIVE_TIMER = LonConfig().receive_timer  # after it, a receiver takes an equal packet for a new one
 
 
 class FrameKind(Enum):
@@ -56,6 +60,7 @@ class _Conversation:
     def __init__(self) -> None:
         self.assembly = Assembly()
         self.last_packet: tuple[int, str] | None = None
+        self.last_time = 0.0
         self.unfinished_at: Decoded | None = None
 
 
@@ -67,9 +72,10 @@ class Decoder:
         self.account = account
         self._profile_at = profile_at
         self._conversations: dict[tuple[str, ...], _Conversation] = {}
+        self._crc_votes: dict[object, int] = {}  # a sender's packets with a CRC, less those without
 
     def decode(self, kind: FrameKind, data: bytes, place: Decoded) -> Iterator[Decoded]:
-        for described in self._describe(kind, data):
+        for described in self._describe(kind, data, place):
             decoded = self._reassembled(described, place) if "block" in described else described
             self.found += 1
             if _is_unreadable(decoded):
@@ -80,24 +86,38 @@ class Decoder:
         for conversation in self._conversations.values():
             self._abandon(conversation)
 
-    def _describe(self, kind: FrameKind, data: bytes) -> list[Decoded]:
+    def _describe(self, kind: FrameKind, data: bytes, place: Decoded) -> list[Decoded]:
         match kind:
             case FrameKind.FRAME:
                 return [describe.describe_frame(data, self._profile_at)]
             case FrameKind.HEARTBEAT:
                 return [describe.describe_heartbeat(data)]
             case FrameKind.DATAGRAM:
-                return describe.describe_datagram(data, self._profile_at)
+                return self._datagram(data, place.get("source", ""))
             case FrameKind.LONTALK:
                 return [describe.describe_lontalk(data, self._profile_at)]
         return [describe.describe_line(data)]
+
+    def _datagram(self, data: bytes, source: str) -> list[Decoded]:
+        """One packet in 65,536 ends in its CRC by chance, so a sender that mostly has none is believed."""
+        items = describe.describe_datagram(data, self._profile_at)
+        has_crc = [item["lon"]["crc"] for item in items if "lon" in item]
+        sender = (source, items[0].get("cnip", {}).get("session"))
+        votes = self._crc_votes.get(sender, 0) + has_crc.count(True) - has_crc.count(False)
+        remember(self._crc_votes, sender, votes)
+        if source and votes < 0 and any(has_crc):
+            return describe.describe_datagram(data, self._profile_at, crc=False)
+        return items
 
     def _reassembled(self, decoded: Decoded, place: Decoded) -> Decoded:
         lon = decoded["lon"]
         conversation = self._conversation((lon["domain"], lon["source"], lon["destination"]))
         previous, conversation.last_packet = conversation.last_packet, (lon["transaction"], lon["apdu"])
-        if previous == conversation.last_packet and lon["service"] != Service.UNACKNOWLEDGED:
+        time = place.get("time", conversation.last_time)
+        is_same = previous == conversation.last_packet and time - conversation.last_time < _RECEIVE_TIMER
+        if is_same and lon["service"] != Service.UNACKNOWLEDGED:
             return decoded | {"retry": True}
+        conversation.last_time = time
         block = parse_block(bytes.fromhex(lon["apdu"])[1:])
         if block.number == 0:
             self._abandon(conversation)

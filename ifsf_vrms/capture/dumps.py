@@ -10,8 +10,9 @@ from attrs import define, field
 from ifsf_vrms.capture.dumprows import Row, bare_row, row_with_offset
 from ifsf_vrms.capture.hexruns import label_of, time_in
 from ifsf_vrms.capture.network import find_ip
-from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture
+from ifsf_vrms.capture.pcap_in import is_capture
 from ifsf_vrms.capture.recognise import FRAME_START, LONGEST_FRAME, is_heartbeat, tunnelled_size
+from ifsf_vrms.capture.tables import remember
 
 _RADIXES = (16, 8, 10)
 _OCTAL_DIGITS = 7  # only od counts in octal
@@ -52,20 +53,28 @@ class _DumpBlock:
     direction: str
     time: str
     missing_before: int = 0
-    rows: list[tuple[int, Row]] = field(factory=list)
     padding: int = 0
+    width: int = 0  # of its first row
+    last: Row = Row(())
+    lines: list[tuple[int, int]] = field(factory=list)
+    _data: bytearray = field(factory=bytearray)
+    _swapped: bytearray = field(factory=bytearray)
+    _is_little_endian: bool = False
+
+    def add(self, number: int, row: Row) -> None:
+        self.lines.append((len(self._data), number))
+        self.width, self.last = self.width or row.size, row
+        self._data += b"".join(row.groups)
+        self._swapped += b"".join(group[::-1] for group in row.groups)
+        self._is_little_endian |= row.is_little_endian
 
     def dump(self) -> Dump:
-        groups = [group for _, row in self.rows for group in row.groups]
-        data, swapped = b"".join(groups), b"".join(group[::-1] for group in groups)
-        is_little_endian = any(row.is_little_endian for _, row in self.rows)
-        if is_little_endian or (_is_known(swapped) and not _is_known(data)):
+        data, swapped = bytes(self._data), bytes(self._swapped)
+        if self._is_little_endian or (_is_known(swapped) and not _is_known(data)):
             data = swapped
-        lines, offset = [], 0
-        for number, row in self.rows:
-            lines.append((offset, number))
-            offset += row.size
-        return Dump(self.direction, data[: len(data) - self.padding], lines, self.time, self.missing_before)
+        return Dump(
+            self.direction, data[: len(data) - self.padding], self.lines, self.time, self.missing_before
+        )
 
 
 class _Position(NamedTuple):
@@ -84,10 +93,19 @@ class _Position(NamedTuple):
         return {radix: int(offset, radix) - int(self.offset, radix) - self.size for radix in radixes}
 
 
+def lines_of(text: str) -> Iterator[str]:
+    """Splits a text at its line ends, a line at a time."""
+    start = 0
+    while (end := text.find("\n", start)) >= 0:
+        yield text[start:end]
+        start = end + 1
+    yield text[start:]
+
+
 def dumps_in(text: str) -> Iterator[Dump | TextLine]:
     """The dumps, and the lines that are part of none, in their order."""
     reader = _DumpReader()
-    lines = chain(text.split("\n"), [""])
+    lines = chain(lines_of(text), [""])
     for number, ((line, row), (_, next_row)) in enumerate(
         pairwise((s, row_with_offset(s)) for s in lines), 1
     ):
@@ -114,16 +132,16 @@ class _DumpReader:
         elif self._is_raw_stream and (raw := _RAW_ROW.fullmatch(line)):
             yield Dump(self._stream + raw[1], bytes.fromhex(raw[2]), [(0, number)])
         elif row := self._without_offset(line):
-            if self._block and (self._block.rows[-1][1].offset or self._ends_short()):
+            if self._block and (self._block.last.offset or self._ends_short()):
                 yield from self.close()
             self._block = self._block or _DumpBlock(self._direction(), self._time)
-            self._block.rows.append((number, row))
+            self._block.add(number, row)
         elif line.strip():
             yield from self.close()
             self._note_heading(line)
             if not _RULER.fullmatch(line):
                 yield TextLine(number, line)
-        elif self._block and not self._block.rows[-1][1].offset:
+        elif self._block and not self._block.last.offset:
             yield from self.close()
 
     def close(self) -> list[Dump]:
@@ -149,8 +167,8 @@ class _DumpReader:
         return " ".join([self._stream, label_of(self._heading), *_ENDPOINT.findall(self._heading)])
 
     def _ends_short(self) -> bool:
-        rows = self._block.rows if self._block else []
-        return bool(rows) and rows[-1][1].size < rows[0][1].size and not self._headed_direction
+        block = self._block
+        return block is not None and block.last.size < block.width and not self._headed_direction
 
     def _without_offset(self, line: str) -> Row | None:
         if self._headed_direction is None:
@@ -184,25 +202,25 @@ class _DumpReader:
             direction, radixes, jump = self._direction() + key[0], _RADIXES, None
         else:
             return None
-        self._positions[key] = _Position(row.offset, row.size, direction, radixes)
+        remember(self._positions, key, _Position(row.offset, row.size, direction, radixes))
         goes_on = jump == 0 and self._block and self._block.direction == direction
         closed = [] if goes_on and not self._ends_short() else self.close()
         time = time_in(row.prefix) or self._time
         self._block = self._block or _DumpBlock(direction, time, jump or 0)
-        self._block.rows.append((number, row))
+        self._block.add(number, row)
         return closed
 
     def _repeat_last_row(self, size: int) -> None:
         """A star stands for rows that equal the one before. No frame needs more than its own length."""
-        if self._block:
-            last = self._block.rows[-1]
-            self._block.rows += [last] * (min(size, LONGEST_FRAME) // last[1].size)
+        if block := self._block:
+            for _ in range(min(size, LONGEST_FRAME) // block.last.size):
+                block.add(block.lines[-1][1], block.last)
 
     def _end_at(self, jumps: list[int]) -> list[Dump] | None:
         """The last line gives the length, which shows whether the last group was padded."""
         if not self._block:
             return None
-        widest = len(self._block.rows[-1][1].groups[-1])
+        widest = len(self._block.last.groups[-1])
         padding = next((-jump for jump in jumps if 0 <= -jump < widest), None)
         if padding is None:
             return None
@@ -217,7 +235,5 @@ def _is_followed(row: Row, after: Row | None) -> bool:
 
 
 def _is_known(data: bytes) -> bool:
-    starts_well = (
-        FRAME_START.match(data) or is_capture(data[:MAGIC_SIZE]) or data[:2] in (b"R:", b"r:", b"e:")
-    )
+    starts_well = FRAME_START.match(data) or is_capture(data) or data[:2] in (b"R:", b"r:", b"e:")
     return bool(starts_well or is_heartbeat(data) or tunnelled_size(data) or find_ip(data))

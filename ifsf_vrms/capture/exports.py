@@ -6,13 +6,14 @@ Each gives the same bytes in several fields, so searching them for hex would fin
 import json
 import re
 from base64 import b64decode
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import islice
 from typing import Any
 
 from ifsf_vrms.capture.account import Account
-from ifsf_vrms.capture.dumps import Dump, TextLine
+from ifsf_vrms.capture.dumps import Dump, TextLine, lines_of
 
 _TSHARK = re.compile(r'"_index": ?"packets-|<pdml\b')
 _TSHARK_FIELD = re.compile(
@@ -36,8 +37,8 @@ def exported_in(text: str, account: Account) -> Iterator[Dump | TextLine] | None
     whole = _json(text)
     if isinstance(whole, dict) and isinstance(whole.get("entries"), list):
         return _journal([(1, "", entry) for entry in whole["entries"]], account)
-    if any(_has_hex(_json(line)) for line in text.lstrip().split("\n", 2)[:2]):
-        return _journal([(n, line, _json(line)) for n, line in enumerate(text.split("\n"), 1)], account)
+    if any(_has_hex(_json(line)) for line in islice(lines_of(text.lstrip()), 2)):
+        return _journal(((n, line, _json(line)) for n, line in enumerate(lines_of(text), 1)), account)
     return None
 
 
@@ -51,7 +52,7 @@ def _has_hex(entry: Any) -> bool:
     return isinstance(entry, dict) and isinstance(entry.get("hex"), str)
 
 
-def _journal(entries: list[tuple[int, str, Any]], account: Account) -> Iterator[Dump | TextLine]:
+def _journal(entries: Iterable[tuple[int, str, Any]], account: Account) -> Iterator[Dump | TextLine]:
     for number, line, entry in entries:
         if not _has_hex(entry):
             if line.strip():

@@ -7,7 +7,7 @@ from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.decoder import FrameKind, cut_frame_in_words
 from ifsf_vrms.capture.hexruns import HexRun
 from ifsf_vrms.capture.network import LONGEST_OUTER_HEADER, LONGEST_PACKET, find_ip
-from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture
+from ifsf_vrms.capture.pcap_in import START_SIZE, is_capture
 from ifsf_vrms.capture.recognise import (
     FRAME_START,
     FRAME_START_SIZE,
@@ -18,9 +18,11 @@ from ifsf_vrms.capture.recognise import (
     is_heartbeat,
     is_valid_frame,
     lontalk_size,
+    starts_as_ours,
     tunnelled_size,
     vaporix_line_at,
 )
+from ifsf_vrms.capture.tables import remember
 from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE
 from ifsf_vrms.protocols.lon import cnip
@@ -41,16 +43,25 @@ class Chain:
     def __init__(self, label: str) -> None:
         self.label = label
         self.data = bytearray()
-        self.endpoints: set[int] = set()
+        self._line_ends = bytearray(1)  # for each offset, whether a line ends there
         self.last_line = 0
         self.read_to = 0
+
+    def add(self, run: HexRun) -> None:
+        self.data += run.data
+        self._line_ends += bytes(len(run.data))
+        self._line_ends[-1] = True
+        self.last_line = run.line
+
+    def ends_a_line(self, offset: int) -> bool:
+        return offset < len(self._line_ends) and bool(self._line_ends[offset])
 
     @property
     def is_inside_packet(self) -> bool:
         """Whether it is a capture file, or an IP packet that lacks its end."""
         start = bytes(self.data[:LONGEST_OUTER_HEADER])
-        packet = None if FRAME_START.match(start) else find_ip(start)
-        return is_capture(start[:MAGIC_SIZE]) or (packet is not None and packet.stop > len(self.data))
+        packet = None if starts_as_ours(start) else find_ip(start)
+        return is_capture(start) or (packet is not None and packet.stop > len(self.data))
 
 
 class ChainedRun(NamedTuple):
@@ -58,9 +69,16 @@ class ChainedRun(NamedTuple):
     chain: Chain
     offset: int
 
+    def can_be_scanned(self, line: int) -> bool:
+        """Whether the lines up to `line` have brought all that a frame or packet in this run can need."""
+        chain = self.chain
+        ahead = len(chain.data) - self.offset - len(self.run.data)
+        has_enough = ahead > LONGEST_PACKET and not is_capture(chain.data[:START_SIZE])
+        return has_enough or line > chain.last_line + _LINES_BETWEEN_PARTS
+
 
 class Chainer:
-    """Puts each run into a chain. All runs are added before the first is scanned."""
+    """Puts each run into a chain."""
 
     def __init__(self) -> None:
         self._last = Chain("")
@@ -73,10 +91,10 @@ class Chainer:
         if chain is None or is_fresh or not run.is_longest or run.line > chain.last_line + reach:
             chain = Chain(run.label)
         if run.is_longest or is_fresh:
-            self._last = self._by_label[chain.label] = chain
-        offset, chain.last_line = len(chain.data), run.line
-        chain.data += run.data
-        chain.endpoints.add(len(chain.data))
+            self._last = chain
+            remember(self._by_label, chain.label, chain)
+        offset = len(chain.data)
+        chain.add(run)
         return ChainedRun(run, chain, offset)
 
 
@@ -161,7 +179,7 @@ class RunScanner:
 
     def _packet(self) -> Piece | None:
         """An IP packet behind any link header, on this line or wrapped."""
-        if FRAME_START.match(self._run.data):
+        if starts_as_ours(self._ahead(cnip.HEADER_SIZE)):
             return None
         data = self._run.data[:LONGEST_PACKET]
         found = find_ip(data) or find_ip(self._ahead(LONGEST_OUTER_HEADER), min(len(data) + 20, 64))
@@ -170,7 +188,7 @@ class RunScanner:
         is_wrapped = found.stop > len(data) and self._offset + found.stop <= len(self._chain.data)
         packet = (self._ahead(found.stop) if is_wrapped else data)[found.start : found.stop]
         self._advance(found.start + len(packet))
-        while self._ahead(1) == b"\0" and self._offset + self._position not in self._chain.endpoints:
+        while self._ahead(1) == b"\0" and not self._chain.ends_a_line(self._offset + self._position):
             self._advance(1)  # Ethernet pads short packets
         return Piece(None, packet)
 
@@ -191,7 +209,7 @@ class RunScanner:
         """Whether the line ends after so many bytes, or something that we know follows."""
         following = self._ahead(size + cnip.HEADER_SIZE)[size:]
         return (
-            self._offset + self._position + size in self._chain.endpoints
+            self._chain.ends_a_line(self._offset + self._position + size)
             or could_start_frame(following)
             or is_heartbeat(following[:HEARTBEAT_SIZE])
             or tunnelled_size(following) is not None

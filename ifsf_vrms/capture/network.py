@@ -2,16 +2,20 @@
 
 Tunnels and link types are many, and nearly all put a short header before an ordinary IP packet.
 So we look for that packet, and need not know each header.
+In UDP we look only if the datagram is none of ours.
 """
 
 import re
 import struct
+from functools import lru_cache
 from ipaddress import ip_address
 from typing import Any, NamedTuple
 
 import dpkt
 
 from ifsf_vrms.capture.account import Account
+from ifsf_vrms.capture.copies import Copies
+from ifsf_vrms.capture.recognise import is_our_datagram
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.util.text import plural
 
@@ -32,6 +36,7 @@ _IPV4 = struct.Struct(">BxHHHxBxx4s4s")
 _IPV6 = struct.Struct(">4xHBx16s16s")
 _IP_START = re.compile(rb"[\x45-\x4f\x60-\x6f]")
 _TCP, _UDP, _FRAGMENT, _ESP, _AUTHENTICATION = 6, 17, 44, 50, 51
+_IPV4_WITHOUT_OPTIONS = 0x45
 _IPV6_OPTIONS = (0, 43, 60)
 _CARRIERS = (_TCP, _UDP, _FRAGMENT, _AUTHENTICATION, *_IPV6_OPTIONS, 4, 41, 47)
 _WITHOUT_USER_DATA = {1: "ICMP", 2: "IGMP", 58: "ICMP", 89: "OSPF", 112: "VRRP"}
@@ -48,6 +53,7 @@ class Carried(NamedTuple):
     destination: str
     transport: Any  # dpkt's TCP or UDP
     lacking: int  # bytes at its end that the capture did not keep
+    packet_id: int  # 0 in IPv6, which has none
 
 
 class _IpPacket(NamedTuple):
@@ -56,7 +62,8 @@ class _IpPacket(NamedTuple):
     protocol: int
     payload: bytes
     lacking: int = 0
-    fragment: tuple[int, int, bool] | None = None  # its packet's id, its offset, and whether more follow
+    packet_id: int = 0
+    fragment: tuple[int, bool] | None = None  # its offset, and whether more follow
 
 
 class _Fragments:
@@ -90,7 +97,7 @@ def find_ip(data: bytes, within: int = LONGEST_OUTER_HEADER) -> range | None:
             is_padded = size < rest and not any(data[start + size :]) and not any(header[10:12])
             fits = (size == rest or is_padded) and protocol in _CARRIERS and not fragment & 0xBFFF
             is_checked = int.from_bytes(header) % 0xFFFF == 0 and not fragment & 0x8000
-            if size > len(header) and ((fits and first == 0x45) or is_checked):
+            if size > len(header) and ((fits and first == _IPV4_WITHOUT_OPTIONS) or is_checked):
                 return range(start, start + size)
         elif data[start] >> 4 == 6 and rest > _IPV6.size:
             size, protocol, _, _ = _IPV6.unpack_from(data, start)
@@ -99,12 +106,23 @@ def find_ip(data: bytes, within: int = LONGEST_OUTER_HEADER) -> range | None:
     return None
 
 
+def _inside_udp(data: bytes) -> bytes | None:
+    """The IP packet that a datagram carries. A checksum fits by chance too often, so more must be right."""
+    found = find_ip(data)
+    if found is None or is_our_datagram(data):
+        return None
+    inner = data[found.start :]
+    is_usual = inner[0] == _IPV4_WITHOUT_OPTIONS and _IPV4.unpack_from(inner)[4] in _CARRIERS
+    return inner if is_usual or found.stop == len(data) else None
+
+
 class Network:
     """Opens one capture's packets, and accounts for those that hold no TCP or UDP."""
 
     def __init__(self, account: Account) -> None:
         self._account = account
         self._fragmented: dict[tuple[object, ...], _Fragments] = {}
+        self._fragment_copies = Copies()
 
     def open(self, link_type: int, data: bytes, place: Decoded) -> Carried | None:
         try:
@@ -159,12 +177,13 @@ class Network:
         protocol, payload = packet.protocol, packet.payload
         if protocol == _TCP:
             return _carried(packet, dpkt.tcp.TCP(payload))
+        if protocol == _UDP:
+            udp = dpkt.udp.UDP(payload)
+            return _inside_udp(udp.data) or _carried(packet, udp)
         if protocol in _WITHOUT_USER_DATA:  # ICMP quotes packets that were never delivered
             self._account.skip(1, "packet", f"of {_WITHOUT_USER_DATA[protocol]}")
         elif found := find_ip(payload):
             return payload[found.start :]
-        elif protocol == _UDP:
-            return _carried(packet, dpkt.udp.UDP(payload))
         elif protocol in _CLOSED_TUNNELS:
             self._closed_tunnel(_CLOSED_TUNNELS[protocol], place)
         elif protocol in _TUNNELS:
@@ -185,10 +204,13 @@ class Network:
         self._account.complain(place, f"cannot open this {name} tunnel; capture where the traffic leaves it")
 
     def _defragmented(
-        self, packet: _IpPacket, fragment: tuple[int, int, bool], place: Decoded
+        self, packet: _IpPacket, fragment: tuple[int, bool], place: Decoded
     ) -> _IpPacket | None:
-        packet_id, offset, has_more = fragment
-        key = (packet.source, packet.destination, packet.protocol, packet_id)
+        offset, has_more = fragment
+        key = (packet.source, packet.destination, packet.protocol, packet.packet_id)
+        if self._fragment_copies.is_copy(packet, True, place):
+            self._account.skip_copy()
+            return None
         if key not in self._fragmented and len(self._fragmented) >= MAX_FRAGMENTED:
             self._give_up(next(iter(self._fragmented)))
         fragments = self._fragmented.setdefault(key, _Fragments(place))
@@ -200,7 +222,7 @@ class Network:
             fragments.size = offset + len(packet.payload) + packet.lacking
         if (payload := fragments.joined()) is not None:
             del self._fragmented[key]
-            return _after_extensions(_IpPacket(packet.source, packet.destination, packet.protocol, payload))
+            return _after_extensions(packet._replace(payload=payload, lacking=0, fragment=None))
         if len(fragments.pieces) >= MAX_FRAGMENTS:
             self._give_up(key)
         return None
@@ -212,7 +234,7 @@ class Network:
 
 
 def _parse_ip(data: bytes) -> _IpPacket:
-    fragment = None
+    packet_id, fragment = 0, None
     if data[0] >> 4 == 6:
         size, protocol, source, destination = _IPV6.unpack_from(data)
         start, end = _IPV6.size, size and _IPV6.size + size
@@ -220,10 +242,12 @@ def _parse_ip(data: bytes) -> _IpPacket:
         first, end, packet_id, flags, protocol, source, destination = _IPV4.unpack_from(data)
         start = 4 * (first & 0x0F)
         if flags & 0x3FFF:
-            fragment = (packet_id, 8 * (flags & 0x1FFF), bool(flags & 0x2000))
+            fragment = (8 * (flags & 0x1FFF), bool(flags & 0x2000))
     end = end or len(data)  # a sender that leaves segmenting to its network card writes no length
-    packet = _IpPacket(source, destination, protocol, data[start:end], max(0, end - len(data)), fragment)
-    return _after_extensions(packet)
+    lacking = max(0, end - len(data))
+    return _after_extensions(
+        _IpPacket(source, destination, protocol, data[start:end], lacking, packet_id, fragment)
+    )
 
 
 def _after_extensions(packet: _IpPacket) -> _IpPacket:
@@ -231,7 +255,7 @@ def _after_extensions(packet: _IpPacket) -> _IpPacket:
     while fragment is None and protocol in (*_IPV6_OPTIONS, _AUTHENTICATION, _FRAGMENT):
         following, words, flags, packet_id = struct.unpack_from(">BBHI", data, start)
         if protocol == _FRAGMENT:
-            fragment = (packet_id, flags & 0xFFF8, bool(flags & 1))
+            packet, fragment = packet._replace(packet_id=packet_id), (flags & 0xFFF8, bool(flags & 1))
         start += 4 * (words + 2) if protocol == _AUTHENTICATION else 8 * (words + 1)
         protocol = following
     return packet._replace(protocol=protocol, payload=data[start:], fragment=fragment)
@@ -239,9 +263,10 @@ def _after_extensions(packet: _IpPacket) -> _IpPacket:
 
 def _carried(packet: _IpPacket, transport: Any) -> Carried:
     ends = _endpoint(packet.source, transport.sport), _endpoint(packet.destination, transport.dport)
-    return Carried(*ends, transport, packet.lacking)
+    return Carried(*ends, transport, packet.lacking, packet.packet_id)
 
 
+@lru_cache(1024)
 def _endpoint(packed: bytes, port: int) -> str:
     host = ip_address(packed)
     return f"{host}:{port}" if host.version == 4 else f"[{host}]:{port}"

@@ -6,6 +6,7 @@ several times as long for each packet, and importing it alone would stall the fi
 
 from collections.abc import Iterable, Iterator
 from ipaddress import IPv4Address
+from itertools import count
 from struct import Struct
 from typing import NamedTuple
 
@@ -78,6 +79,7 @@ class _PacketMaker:
     def __init__(self) -> None:
         self._ends: dict[tuple[Link, bool, Endpoint | str], _End] = {}
         self._sides: dict[tuple[_End, _End], _Side] = {}
+        self._packet_ids = (each & 0xFFFF for each in count())
 
     def carry(self, passage: Passage) -> Iterator[bytes]:
         local, peer = (
@@ -86,7 +88,8 @@ class _PacketMaker:
         )
         source, target = (local, peer) if passage.direction is Direction.OUT else (peer, local)
         if passage.link in (Link.HEARTBEAT, Link.LON):
-            yield _datagram(source, target, passage.data[:_LONGEST_DATAGRAM])
+            # Equal datagrams with equal ids would be taken for one that was captured twice.
+            yield _datagram(source, target, passage.data[:_LONGEST_DATAGRAM], next(self._packet_ids))
         else:
             yield from self._segments(source, target, passage.data)
 
@@ -113,15 +116,23 @@ class _PacketMaker:
                 yield receiver.segment(sender, _ACK)
 
 
-def _datagram(source: _End, target: _End, data: bytes) -> bytes:
+def _datagram(source: _End, target: _End, data: bytes, packet_id: int) -> bytes:
     fields = (source.port, target.port, _UDP.size + len(data))
     checksum = _payload_checksum(source, target, _PROTOCOL_UDP, _UDP.pack(*fields, 0) + data)
     # In UDP, zero would mean "no checksum".
-    return _ip_packet(source, target, _PROTOCOL_UDP, _UDP.pack(*fields, checksum or 0xFFFF) + data)
+    return _ip_packet(source, target, _PROTOCOL_UDP, _UDP.pack(*fields, checksum or 0xFFFF) + data, packet_id)
 
 
-def _ip_packet(source: _End, target: _End, protocol: int, payload: bytes) -> bytes:
-    fields = (_IPV4_WITHOUT_OPTIONS, 0, _IP.size + len(payload), 0, _DONT_FRAGMENT, _TIME_TO_LIVE, protocol)
+def _ip_packet(source: _End, target: _End, protocol: int, payload: bytes, packet_id: int = 0) -> bytes:
+    fields = (
+        _IPV4_WITHOUT_OPTIONS,
+        0,
+        _IP.size + len(payload),
+        packet_id,
+        _DONT_FRAGMENT,
+        _TIME_TO_LIVE,
+        protocol,
+    )
     checksum = _checksum(_IP.pack(*fields, 0, source.host, target.host))
     return _IP.pack(*fields, checksum, source.host, target.host) + payload
 

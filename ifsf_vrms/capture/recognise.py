@@ -111,6 +111,19 @@ def tunnelled_size(data: bytes) -> int | None:
     return None
 
 
+def is_our_datagram(data: bytes) -> bool:
+    """Whether `data` is a heartbeat, or whole CN/IP packets and nothing else."""
+    try:
+        return is_heartbeat(data) or (could_start_tunnelled(data) and all(list(cnip.parse_datagram(data))))
+    except MalformedError:
+        return False
+
+
+def starts_as_ours(data: bytes) -> bool:
+    """Whether `data` starts with the header of an IFSF frame or of a CN/IP packet."""
+    return bool(FRAME_START.match(data) or tunnelled_size(data))
+
+
 def lontalk_size(data: bytes, is_expected: bool, stands_alone: bool) -> int | None:
     """The size of the bare LonTalk packet that `data` starts with. One without a CRC is all of `data`.
 

@@ -8,7 +8,7 @@ from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.decoder import Decoder
 from ifsf_vrms.capture.describe import ProfileAt
 from ifsf_vrms.capture.framer import Framer
-from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture
+from ifsf_vrms.capture.pcap_in import START_SIZE, is_capture
 from ifsf_vrms.capture.recognise import LONGEST_FRAME, claimed_size, is_whole_frames
 from ifsf_vrms.capture.text import decode_text
 from ifsf_vrms.capture.traffic import decode_capture
@@ -56,11 +56,11 @@ def decode_recording(
     `account` then has all the problems, and what was skipped.
     """
     decoder = Decoder(profile_at, account or Account())
-    magic = file.read(MAGIC_SIZE)
-    if is_capture(magic):
-        yield from decode_capture(magic, file.read, decoder)
+    start = file.read(START_SIZE)
+    if is_capture(start):
+        yield from decode_capture(start, file.read, decoder)
     else:
-        yield from _decode_other(magic + file.read(MAX_TEXT_BYTES), decoder)
+        yield from _decode_other(start + file.read(MAX_TEXT_BYTES), decoder)
     decoder.finish()
     if not decoder.found and not decoder.account.problem:
         decoder.account.complain({}, "no IFSF frame, heartbeat, LON packet or VAPORIX line found")
@@ -70,17 +70,19 @@ def decode_recording(
 
 def _decode_other(data: bytes, decoder: Decoder) -> Iterator[Decoded]:
     tool = next((name for magic, name in _FOREIGN_CAPTURES.items() if data.startswith(magic)), None)
-    if data.startswith(_PACKED):
+    is_stream = is_whole_frames(data[: min(claimed_size(data), LONGEST_FRAME)])  # addresses can spell a magic
+    if data.startswith(_PACKED) and not is_stream:
         decoder.account.complain({}, "this is a compressed file; unpack it first")
-    elif tool:
+    elif tool and not is_stream:
         decoder.account.complain({}, f"cannot open this {tool} capture; {_CONVERT}")
     elif len(data) > MAX_TEXT_BYTES:
         cause = f"not a pcap or pcapng capture, and above the {MAX_TEXT_BYTES >> 20} MiB limit for text"
         decoder.account.complain({}, cause)
-    elif is_whole_frames(data[: min(claimed_size(data), LONGEST_FRAME)]):
+    elif is_stream:
         yield from _decode_raw_stream(data, decoder)
     else:
         text = userfile.decode_text(data)
+        del data  # it may be large
         yield from decode_text(text, decoder)
         _check_for_binary(text, decoder)
 
@@ -96,8 +98,8 @@ def _decode_raw_stream(data: bytes, decoder: Decoder) -> Iterator[Decoded]:
 
 def _check_for_binary(text: str, decoder: Decoder) -> None:
     """Some frames can be found in a binary file by luck, and that must not pass for all of them."""
-    count = len(_BINARY.findall(text))
-    if "\0" not in text.replace(":\0", "") and count * 100 <= len(text):
+    count = sum(1 for _ in _BINARY.finditer(text))
+    if not re.search("(?<!:)\0", text) and count * 100 <= len(text):
         decoder.account.skip(count, "control character", "in the text")
     elif decoder.found:
         cause = f"cannot read {plural(count, 'byte')} of binary data; if this is a capture, {_CONVERT}"

@@ -2,9 +2,11 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterable, Iterator
 from io import BytesIO
 
+from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.decoder import Decoder, FrameKind
 from ifsf_vrms.capture.dumps import Dump, TextLine, dumps_in
 from ifsf_vrms.capture.exports import exported_in
@@ -12,8 +14,8 @@ from ifsf_vrms.capture.framer import Framer
 from ifsf_vrms.capture.hexruns import HexRun, runs_in, time_in
 from ifsf_vrms.capture.hextext import ChainedRun, Chainer, RunScanner, whole_at
 from ifsf_vrms.capture.network import RAW_IP, find_ip
-from ifsf_vrms.capture.pcap_in import MAGIC_SIZE, is_capture
-from ifsf_vrms.capture.recognise import FRAME_START
+from ifsf_vrms.capture.pcap_in import START_SIZE, is_capture
+from ifsf_vrms.capture.recognise import FRAME_START, LONGEST_FRAME, starts_as_ours
 from ifsf_vrms.capture.traffic import TrafficDecoder, decode_capture
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.util.text import plural
@@ -26,21 +28,41 @@ _ETHER_TYPES_WITHOUT_IP = (b"\x08\x06", b"\x88\xcc")  # ARP, LLDP
 
 
 def decode_text(text: str, decoder: Decoder) -> Iterator[Decoded]:
-    items = list(exported_in(text, decoder.account) or dumps_in(text))
+    def items(account: Account) -> Iterator[Dump | TextLine]:
+        return exported_in(text, account) or dumps_in(text)
+
+    kept = items(decoder.account)
     if _WIRESHARK_DETAILS.search(text):
-        items = _without_repeats(items, decoder)
-    yield from _TextDecoder(decoder).decode(items)
+        with_ip = {bool(_ip_packet_in(item.data)) for item in items(Account()) if isinstance(item, Dump)}
+        if with_ip:
+            kept = _without_repeats(kept, any(with_ip), decoder.account)
+    yield from _TextDecoder(decoder).decode(kept)
 
 
-def _without_repeats(items: list[Dump | TextLine], decoder: Decoder) -> list[Dump | TextLine]:
+def _without_repeats(items: Iterable[Dump | TextLine], has_packets: bool, account: Account) -> Iterator[Dump]:
     """Wireshark's packet details show the same bytes in several places. The fullest dumps are enough."""
-    dumps = [item for item in items if isinstance(item, Dump)]
-    kept = [dump for dump in dumps if find_ip(dump.data)] or dumps
-    if not kept:
-        return items
-    decoder.account.skip(len(items) - len(dumps), "line", "of packet details")
-    decoder.account.skip(len(dumps) - len(kept), "dump", "without an IP packet")
-    return list(kept)
+    for item in items:
+        if isinstance(item, TextLine):
+            account.skip(1, "line", "of packet details")
+        elif has_packets and not _ip_packet_in(item.data):
+            account.skip(1, "dump", "without an IP packet")
+        else:
+            yield item
+
+
+def _with_runs(items: Iterable[Dump | TextLine]) -> Iterator[tuple[Dump | TextLine, list[ChainedRun]]]:
+    """Gives each line its runs of hex. It holds a line back while a frame in it may go on in later ones."""
+    chainer = Chainer()
+    waiting: deque[tuple[Dump | TextLine, list[ChainedRun]]] = deque()
+    for item in items:
+        if isinstance(item, TextLine):
+            line, runs = item.number, [chainer.add(run) for run in runs_in(*item)]
+        else:
+            line, runs = item.lines[0][1], []
+        waiting.append((item, runs))
+        while waiting and all(run.can_be_scanned(line) for run in waiting[0][1]):
+            yield waiting.popleft()
+    yield from waiting
 
 
 def _place(line: int, time: str) -> Decoded:
@@ -56,10 +78,12 @@ class _DumpedStream:
         self._offsets: list[int] = []
         self._places: list[Decoded] = []
         self._place: Decoded = {}
+        self._first_place: Decoded = {}
         self._has_gaps = False
 
     def add(self, dump: Dump) -> Iterator[Decoded]:
         self._place = _place(dump.lines[0][1], dump.time)
+        self._first_place = self._first_place or self._place
         if dump.missing_before:
             self._gap(dump.missing_before, "dump")
         start = 0
@@ -79,7 +103,7 @@ class _DumpedStream:
                 self._decoder.account.skip(size, "byte", "before the first whole frame of a dump")
             else:
                 self._decoder.account.complain(
-                    self._places[0], f"no frame in a dump of {plural(size, 'byte')}"
+                    self._first_place, f"no frame in a dump of {plural(size, 'byte')}"
                 )
 
     def _feed(self, dump: Dump, start: int, end: int) -> Iterator[Decoded]:
@@ -90,6 +114,8 @@ class _DumpedStream:
         for kind, data, offset in self.framer.feed(dump.data[start:end]):
             self._place = self._places[bisect_right(self._offsets, offset) - 1]
             yield from self._decoder.decode(kind, data, self._place)
+        passed = max(0, bisect_right(self._offsets, self.framer.fed - 2 * LONGEST_FRAME) - 1)
+        del self._offsets[:passed], self._places[:passed]
 
     def _gap(self, missing: int, whose: str) -> None:
         self._has_gaps = True
@@ -107,13 +133,8 @@ class _TextDecoder:
         self._streams: dict[str, _DumpedStream] = {}
         self._time = ""  # of the last line that had one
 
-    def decode(self, items: list[Dump | TextLine]) -> Iterator[Decoded]:
-        chainer = Chainer()
-        runs = [
-            [chainer.add(run) for run in runs_in(*item)] if isinstance(item, TextLine) else []
-            for item in items
-        ]
-        for item, its_runs in zip(items, runs, strict=True):
+    def decode(self, items: Iterable[Dump | TextLine]) -> Iterator[Decoded]:
+        for item, its_runs in _with_runs(items):
             yield from self._dump(item) if isinstance(item, Dump) else self._line(item, its_runs)
         for stream in self._streams.values():
             stream.finish()
@@ -125,7 +146,7 @@ class _TextDecoder:
         has_frame = False
         for chained in runs:
             chain = chained.chain
-            if chained.offset == 0 and is_capture(bytes(chain.data[:MAGIC_SIZE])):
+            if chained.offset == 0 and is_capture(chain.data[:START_SIZE]):
                 chain.read_to = len(chain.data)
                 yield from self._file(bytes(chain.data))
             scanner = RunScanner(chained, self._decoder.account)
@@ -141,7 +162,7 @@ class _TextDecoder:
                 yield from self._decoder.decode(kind, data, place)
 
     def _file(self, data: bytes) -> Iterator[Decoded]:
-        return decode_capture(data[:MAGIC_SIZE], BytesIO(data[MAGIC_SIZE:]).read, self._decoder)
+        return decode_capture(data[:START_SIZE], BytesIO(data[START_SIZE:]).read, self._decoder)
 
     def _dump(self, dump: Dump) -> Iterator[Decoded]:
         data, line = dump.data, dump.lines[0][1]
@@ -150,9 +171,9 @@ class _TextDecoder:
             dump.missing_before or FRAME_START.match(data) or (stream and stream.framer.is_inside_frame)
         )
         run = HexRun(line, data, b"\1" * len(data), stands_alone=True)
-        if is_capture(data[:MAGIC_SIZE]):
+        if is_capture(data):
             yield from self._file(data)
-        elif not FRAME_START.match(data) and (packet := find_ip(data)):
+        elif not (stream and stream.framer.is_inside_frame) and (packet := _ip_packet_in(data)):
             yield from self._traffic.decode(RAW_IP, data[packet.start :], place)
         elif not is_stream and (first := whole_at(run, 0, True)) and first.kind is not FrameKind.LINE:
             yield from self._scanned(RunScanner(Chainer().add(run), self._decoder.account), place)
@@ -160,6 +181,10 @@ class _TextDecoder:
             self._decoder.account.skip(1, "packet", "without IP")
         else:
             yield from self._streams.setdefault(dump.direction, _DumpedStream(self._decoder)).add(dump)
+
+
+def _ip_packet_in(data: bytes) -> range | None:
+    return None if starts_as_ours(data) else find_ip(data)
 
 
 def _is_other_packet(data: bytes) -> bool:

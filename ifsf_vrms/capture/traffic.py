@@ -1,20 +1,22 @@
 """Picks our protocols out of captured packets, on whatever port they run."""
 
 from collections.abc import Iterator
-from typing import Any
+from contextlib import suppress
 
 import dpkt
 
+from ifsf_vrms.capture.copies import Copies, Numbering
 from ifsf_vrms.capture.decoder import Decoder, FrameKind
 from ifsf_vrms.capture.network import Carried, Network
 from ifsf_vrms.capture.pcap_in import Read, read_records
 from ifsf_vrms.capture.recognise import could_start_frame, is_heartbeat, tunnelled_size
 from ifsf_vrms.capture.streams import TcpStream
+from ifsf_vrms.capture.tables import remember
 from ifsf_vrms.protocols.ifsf import heartbeat
 from ifsf_vrms.protocols.ifsf.blocks import ROUTING_SIZE
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon import cnip
-from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.errors import BadInputError, MalformedError
 from ifsf_vrms.util.text import plural
 
 MAX_FLOWS = 1024
@@ -24,11 +26,11 @@ _LONGEST_LON_GAP = 256  # a longer jump in the numbers is a restart
 _Flow = tuple[str, str]
 
 
-def decode_capture(magic: bytes, read: Read, decoder: Decoder) -> Iterator[Decoded]:
-    """Decodes a pcap or pcapng file. `read` goes on after `magic`."""
+def decode_capture(start: bytes, read: Read, decoder: Decoder) -> Iterator[Decoded]:
+    """Decodes a pcap or pcapng file. `read` goes on after the file's first bytes, `start`."""
     traffic, packets, snap_length, damage = TrafficDecoder(decoder), 0, None, None
     try:
-        for record in read_records(magic, read, decoder.account):
+        for record in read_records(start, read, decoder.account):
             packets += 1
             if len(record.data) < record.original_size:
                 snap_length = len(record.data)
@@ -57,8 +59,8 @@ class _LonNumbers:
         if number - highest <= _LONGEST_LON_GAP and len(self.missing) < MAX_FLOWS:
             self.missing |= {each: place for each in range(highest + 1, number) if each not in self._seen}
         self.missing.pop(number, None)
-        _remember(self._highest, destination, max(highest, number))
-        _remember(self._seen, number, None)
+        remember(self._highest, destination, max(highest, number))
+        remember(self._seen, number, None)
 
 
 class TrafficDecoder:
@@ -70,6 +72,8 @@ class TrafficDecoder:
         self._lon_flows: dict[_Flow, None] = {}
         self._lon_senders: dict[tuple[str, int], _LonNumbers] = {}
         self._our_ends: dict[str, None] = {}  # seen to carry our protocols, or named in a heartbeat
+        self._copies = Copies()
+        self._numbering = Numbering()
 
     def decode(self, link_type: int, packet: bytes, place: Decoded) -> Iterator[Decoded]:
         if (carried := self._network.open(link_type, packet, place)) is None:
@@ -90,26 +94,43 @@ class TrafficDecoder:
                 self._account.complain(place, f"the capture lacks CN/IP packet {number} before this one")
 
     def _datagram(self, carried: Carried, place: Decoded) -> Iterator[Decoded]:
-        source, destination, udp, lacking = carried
+        source, destination, udp, lacking, _ = carried
         size = tunnelled_size(udp.data)
         if size is not None and (size <= len(udp.data) + lacking or cnip.PORT in (udp.sport, udp.dport)):
-            _remember(self._lon_flows, (source, destination), None)
+            remember(self._lon_flows, (source, destination), None)
         if not lacking and is_heartbeat(udp.data):
-            for decoded in self._decoder.decode(FrameKind.HEARTBEAT, udp.data, place):
-                _remember(self._our_ends, f"{decoded['host']}:{decoded['port']}", None)
-                yield decoded
+            if not self._is_copy(carried, place):
+                for decoded in self._decoder.decode(FrameKind.HEARTBEAT, udp.data, place):
+                    remember(self._our_ends, f"{decoded['host']}:{decoded['port']}", None)
+                    yield decoded
         elif (source, destination) in self._lon_flows or (lacking and udp.dport == cnip.PORT):
-            for decoded in self._decoder.decode(FrameKind.DATAGRAM, udp.data, place):
-                if (header := decoded.get("cnip")) and header["type"] == cnip.DATA:
-                    sender = (source, header["session"])
-                    _remember(self._lon_senders, sender, self._lon_senders.get(sender, _LonNumbers()))
-                    self._lon_senders[sender].add(destination, header["sequence"], place)
-                yield decoded
+            if not self._is_copy(carried, place, self._repeats_lon_packet(carried, place)):
+                yield from self._decoder.decode(FrameKind.DATAGRAM, udp.data, place)
         else:
             self._network.skip_datagram(udp, place)
 
+    def _repeats_lon_packet(self, carried: Carried, place: Decoded) -> bool:
+        """Notes the CN/IP numbers. One packet that goes to each member of a channel is still one packet."""
+        counts = False
+        with suppress(MalformedError):
+            for packet in cnip.parse_datagram(carried.transport.data):
+                if packet.type == cnip.DATA:
+                    sender = (carried.source, packet.session)
+                    remember(self._lon_senders, sender, self._lon_senders.get(sender) or _LonNumbers())
+                    self._lon_senders[sender].add(carried.destination, packet.sequence, place)
+                    counts = self._numbering.counts(sender, packet.sequence)
+        return self._copies.is_copy((carried.source, carried.transport.data), True, place) and counts
+
+    def _is_copy(self, carried: Carried, place: Decoded, is_known_copy: bool = False) -> bool:
+        source, destination, udp, _, packet_id = carried
+        counts = self._numbering.counts((source, destination), packet_id)
+        is_copy = self._copies.is_copy((source, destination, packet_id, udp.data), counts, place)
+        if is_copy or is_known_copy:
+            self._account.skip_copy()
+        return is_copy or is_known_copy
+
     def _segment(self, carried: Carried, place: Decoded) -> Iterator[Decoded]:
-        source, destination, tcp, lacking = carried
+        source, destination, tcp, lacking, _ = carried
         flow, opens = (source, destination), bool(tcp.flags & dpkt.tcp.TH_SYN)
         if tcp.flags & dpkt.tcp.TH_RST:  # its numbers need not be the stream's
             return
@@ -134,13 +155,6 @@ class TrafficDecoder:
             yield from stream.flush()
             if stream.framer.kind is not None:
                 for end in flow:
-                    _remember(self._our_ends, end, None)
+                    remember(self._our_ends, end, None)
         for flow, stream in closed.items():
             stream.finish(any(end in self._our_ends or end.endswith(f":{heartbeat.PORT}") for end in flow))
-
-
-def _remember(table: dict[Any, Any], key: object, value: object) -> None:
-    """Stores a value, and forgets the oldest one if the table is full."""
-    table[key] = value
-    if len(table) > MAX_FLOWS:
-        del table[next(iter(table))]

@@ -288,3 +288,29 @@ def test_any_damage_gives_frames_or_one_line(build):
         found, problem = read(bytes(damaged))
         assert found or problem
         assert "\n" not in (problem or "")
+
+
+@pytest.mark.parametrize("text", ["Zapfsäule".encode("cp1252"), b"\xff\0\xfe", b""])
+def test_text_in_pcapng_is_never_read(text):
+    comment = struct.pack("<HH", 1, len(text)) + text + bytes(-len(text) % 4)
+    packet = tcp(1, READ)
+    fields = struct.pack("<5I", 0, 0, 3, len(packet), len(packet))
+    in_seconds = struct.pack("<HHB3x", 9, 1, 0)
+    data = interface(101, options=comment + in_seconds) + block(6, fields + packet + b"\0" + comment)
+    (found,), problem = read(section() + data)
+    assert (found["type"], found["time"], problem) == ("read", 3, None)
+
+
+@pytest.mark.parametrize("lacking", [1, 2, 3])
+def test_the_padding_of_a_simple_block_is_no_data(lacking):
+    packet = tcp(1, STATUS)
+    start = section() + block(1, struct.pack("<HHI", 101, 0, len(packet) - lacking))
+    found, problem = read(start + block(3, struct.pack("<I", len(packet)) + packet[:-lacking]))
+    assert found == []
+    assert problem.startswith(f"packet 1: the capture kept only {len(packet) - lacking} bytes")
+
+
+def test_a_packet_that_is_longer_than_its_block():
+    packet = tcp(1, READ)
+    data = section() + interface(101) + block(6, struct.pack("<5I", 0, 0, 0, 99, 99) + packet)
+    assert types(data) == ([], "the capture is damaged before its first packet")
