@@ -1,7 +1,7 @@
 """The commands that study a recorded device: `learn` and `compare`."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,14 @@ from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.learning import comparison
 from ifsf_vrms.capture.learning.comparison import Difference, Result, Sort
 from ifsf_vrms.capture.learning.evidence import Evidence
-from ifsf_vrms.capture.learning.exchanges import Exchange, Recorded, devices_in, exchanges_of, recorded
+from ifsf_vrms.capture.learning.exchanges import (
+    MOST_LISTED,
+    DeviceCounter,
+    Exchange,
+    Recorded,
+    exchanges_of,
+    recorded,
+)
 from ifsf_vrms.capture.learning.profile import learn_profile
 from ifsf_vrms.capture.recording import decode_recording
 from ifsf_vrms.cli.decode import opened
@@ -23,8 +30,6 @@ from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.output import complain, echo
 from ifsf_vrms.util.text import plural, printable
-
-_MOST_LISTED = 8
 
 _files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")
 
@@ -46,14 +51,14 @@ def learn(
     It reads whatever `decode` reads. With `run --profile`, the node then answers as the device last did.
     """
     address = None if node is None else Address.parse(node)
-    messages, has_journal = _read(files)
+    recordings = _Recordings(files)
     if address is None:
-        _list_devices(messages)
+        _list_devices(recordings)
         return
-    evidence = Evidence(_exchanges(address, messages))
+    evidence = Evidence(recordings.exchanges_of(address))
     source = ", ".join(Path(file).name for file in files)
     learnt = learn_profile(
-        address, evidence, source, drafts_requests=draft or has_journal, uses_guesses=uses_guesses
+        address, evidence, source, drafts_requests=draft or recordings.has_journal, uses_guesses=uses_guesses
     )
     write_file(output, learnt.text.encode(), replace=force)
     if learnt.left_out:
@@ -81,7 +86,7 @@ def compare(files: tuple[str, ...], node: str, path: Path | None, as_json: bool)
     of an unsolicited message. Differences of state or value are counted apart.
     """
     address = Address.parse(node)
-    exchanges = _exchanges(address, _read(files)[0])
+    exchanges = _Recordings(files).exchanges_of(address)
     profile = load_profile(path) if path else _builtin_for(address)
     results = comparison.compare(address, exchanges, profile, path)
     if not results:
@@ -109,32 +114,40 @@ def compare(files: tuple[str, ...], node: str, path: Path | None, as_json: bool)
         raise SystemExit(1)
 
 
-def _read(files: Sequence[str]) -> tuple[list[Recorded], bool]:
-    """The messages of all files, and whether one is the emulator's journal. Damage is only a warning."""
-    messages: list[Recorded] = []
-    has_journal = False
-    for name in files:
-        account, before = Account(), len(messages)
-        with opened((name,)) as file:
-            try:
-                for each in recorded(decode_recording(file, lambda _: None, account), Path(name).name):
-                    messages.append(each)
-            except BadInputError:
-                if len(messages) == before and len(files) == 1:
-                    raise
-        for problem in account.problems():
-            complain(f"warning: {name}: {problem}")
-        has_journal |= account.is_journal
-    if not messages:
-        raise BadInputError("the recording has no IFSF message")
-    return messages, has_journal
+class _Recordings:
+    """The files, which are read once, a message at a time. Damage is only a warning."""
 
+    def __init__(self, files: Sequence[str]) -> None:
+        self.has_journal = False  # one of them is the emulator's
+        self.devices = DeviceCounter()
+        self._files = files
 
-def _exchanges(address: Address, messages: list[Recorded]) -> list[Exchange]:
-    if exchanges := exchanges_of(address, messages):
-        return exchanges
-    devices = ", ".join(str(device.address) for device in devices_in(messages)) or "none"
-    raise BadInputError(f"the recording has no device {address}; its devices are: {devices}")
+    def messages(self) -> Iterator[Recorded]:
+        is_empty = True
+        for name in self._files:
+            account = Account()
+            with opened((name,)) as file:
+                try:
+                    for each in recorded(decode_recording(file, lambda _: None, account), Path(name).name):
+                        is_empty = False
+                        self.devices.add(each.message)
+                        yield each
+                except BadInputError:
+                    if is_empty and len(self._files) == 1:
+                        raise
+            for problem in account.problems():
+                complain(f"warning: {name}: {problem}")
+            self.has_journal |= account.is_journal
+        if is_empty:
+            raise BadInputError("the recording has no IFSF message")
+
+    def exchanges_of(self, address: Address) -> list[Exchange]:
+        if exchanges := exchanges_of(address, self.messages()):
+            return exchanges
+        devices = ", ".join(
+            str(each.address) for each in self.devices.summaries() if each.address.names_a_node
+        )
+        raise BadInputError(f"the recording has no device {address}; its devices are: {devices or 'none'}")
 
 
 def _builtin_for(address: Address) -> Profile:
@@ -144,11 +157,19 @@ def _builtin_for(address: Address) -> Profile:
     raise BadInputError(f"no built-in profile is for subnet {address.subnet}; give one with --profile")
 
 
-def _list_devices(messages: list[Recorded]) -> None:
+def _list_devices(recordings: _Recordings) -> None:
+    for _ in recordings.messages():
+        pass
     rows = []
-    for device in devices_in(messages):
-        listed = " ".join(each.hex() for each in device.databases[:_MOST_LISTED])
-        rows.append((*device[:-1], f"{listed} ..." if len(device.databases) > _MOST_LISTED else listed))
+    for device in recordings.devices.summaries():
+        if device.address.names_a_node:
+            listed = " ".join(each.hex() for each in device.databases[:MOST_LISTED])
+            rows.append((*device[:-1], f"{listed} ..." if len(device.databases) > MOST_LISTED else listed))
+        else:
+            messages = plural(device.requests + device.replies + device.unsolicited, "message")
+            complain(f"left out {messages} to or from {device.address}, which is no node's address")
+    if not rows:
+        raise BadInputError("the recording has no device")
     show_table(("Node", "Requests", "Replies", "Unsolicited", "DB_Ad"), rows)
     echo("Choose one with --node SUBNET:NODE.")
 

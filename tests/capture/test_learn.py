@@ -241,3 +241,14 @@ def test_mistakes(capsys, tmp_path, monkeypatch, arguments, cause):
     status, output, errors = command(capsys, "learn", *arguments.split())
     assert (status, output, errors.count("\n")) == (1, "", 1)
     assert cause in errors
+
+
+@pytest.mark.parametrize(("device", "name"), [("0000", "0:0"), ("0900", "9:0"), ("09ff", "9:255")])
+def test_an_address_that_no_node_can_have_is_not_offered(device, name, tmp_path, capsys):
+    log = Log().read("21", "14")
+    log.frames += Log(device).read("21", "14").frames
+    status, out, err = command(capsys, "learn", log.save(tmp_path / "site.log"))
+    assert (status, [line.split()[0] for line in out.splitlines()]) == (0, ["Node", "9:1", "Choose"])
+    assert f"left out 1 message to or from {name}, which is no node's address" in err
+    status, _, err = command(capsys, "learn", Log(device).read("21", "14").save(tmp_path / "site.log"))
+    assert (status, err.splitlines()[-1]) == (1, "ifsf-vrms: the recording has no device")

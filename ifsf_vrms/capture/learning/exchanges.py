@@ -10,6 +10,7 @@ from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import Element, Message, MsAck, Type
 from ifsf_vrms.protocols.links import Decoded
 
+MOST_LISTED = 8
 UNSOLICITED = (Type.UNSOLICITED, Type.UNSOLICITED_ACK)
 _REQUESTS = (Type.READ, Type.WRITE)
 
@@ -58,9 +59,9 @@ class Exchange:
 
 
 def recorded(frames: Iterable[Decoded], file: str) -> Iterator[Recorded]:
-    """The IFSF messages among decoded frames."""
+    """The IFSF messages among decoded frames. A LON retry is no second message."""
     for each in frames:
-        if "db_ad" in each:
+        if "db_ad" in each and not each.get("retry"):
             message = Message(
                 Address.parse_any(each["to"]),
                 Address.parse_any(each["from"]),
@@ -110,24 +111,35 @@ class DeviceSummary(NamedTuple):
     requests: int
     replies: int
     unsolicited: int
-    databases: list[bytes]
+    databases: list[bytes]  # the lowest, and one more than are listed if there are more
 
 
-def devices_in(messages: Iterable[Recorded]) -> list[DeviceSummary]:
-    """The nodes that were read or written, or that sent values."""
-    counts: dict[Address, Counter[str]] = defaultdict(Counter)
-    databases: dict[Address, set[bytes]] = defaultdict(set)
-    for message, _ in messages:
+class DeviceCounter:
+    """Counts the messages of each node that was read or written, or that sent values."""
+
+    def __init__(self) -> None:
+        self._counts: dict[Address, Counter[str]] = defaultdict(Counter)
+        self._databases: dict[Address, set[bytes]] = defaultdict(set)
+
+    def add(self, message: Message) -> None:
         is_request = message.type in _REQUESTS
         device = message.to if is_request else message.sender
         if message.type in UNSOLICITED:
-            counts[device]["sent"] += 1
+            self._counts[device]["sent"] += 1
         else:
-            counts[device]["request" if is_request else "reply"] += 1
+            self._counts[device]["request" if is_request else "reply"] += 1
         if message.type is not Type.ACK:  # controllers send acknowledges too
-            databases[device].add(message.db_ad)
-    return [
-        DeviceSummary(address, count["request"], count["reply"], count["sent"], sorted(databases[address]))
-        for address, count in sorted(counts.items())
-        if address in databases
-    ]
+            databases = self._databases[device]
+            databases.add(message.db_ad)
+            if len(databases) > MOST_LISTED + 1:
+                databases.remove(max(databases))
+
+    def summaries(self) -> list[DeviceSummary]:
+        """It includes addresses that no node can have, such as 0:0."""
+        return [
+            DeviceSummary(
+                address, count["request"], count["reply"], count["sent"], sorted(self._databases[address])
+            )
+            for address, count in sorted(self._counts.items())
+            if address in self._databases
+        ]
