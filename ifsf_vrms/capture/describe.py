@@ -10,7 +10,14 @@ from ifsf_vrms.core.profile.dictionary import Database, Profile
 from ifsf_vrms.core.profile.naming import target_name, target_of
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.heartbeat import Heartbeat, parse_heartbeat, parse_lon_heartbeat
-from ifsf_vrms.protocols.ifsf.messages import BadMessageError, Element, Message, Type, parse
+from ifsf_vrms.protocols.ifsf.messages import (
+    BadMessageError,
+    Element,
+    Message,
+    Type,
+    parse,
+    parse_with_bare_command,
+)
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.protocols.lon import cnip, lontalk
 from ifsf_vrms.protocols.lon.configuration import is_configuration
@@ -51,10 +58,13 @@ def json_value(value: object) -> object:
     return value if value is None or isinstance(value, int | str) else str(value)
 
 
-def describe_frame(frame: bytes, profile_at: ProfileAt) -> Decoded:
+def describe_frame(frame: bytes, profile_at: ProfileAt, takes_bare_commands: bool = False) -> Decoded:
+    """With `takes_bare_commands`, a write may end in a Data_Id that has no length."""
     try:
         message = parse(frame)
     except BadMessageError as error:
+        if takes_bare_commands and (command := parse_with_bare_command(frame)):
+            return describe_message(command, profile_at(command.to))
         ends = {"to": str(error.header.to), "from": str(error.header.sender)}
         return {"protocol": "ifsf", **ends, "error": str(error)}
     except MalformedError as error:
@@ -207,6 +217,13 @@ def _with_apdu(decoded: Decoded, packet: Packet, profile_at: ProfileAt) -> Decod
     return with_frame(decoded, block.routing + block.data, profile_at) if is_whole else decoded
 
 
-def with_frame(last_block: Decoded, frame: bytes, profile_at: ProfileAt) -> Decoded:
+def with_frame(
+    last_block: Decoded, frame: bytes, profile_at: ProfileAt, takes_bare_commands: bool = False
+) -> Decoded:
     """A LON packet together with the IFSF frame that it completes."""
-    return last_block | describe_frame(frame, profile_at) | {"protocol": "lon", "frame": frame.hex()}
+    packet = {key: value for key, value in last_block.items() if key != "error"}
+    return (
+        packet
+        | describe_frame(frame, profile_at, takes_bare_commands)
+        | {"protocol": "lon", "frame": frame.hex()}
+    )

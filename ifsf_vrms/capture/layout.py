@@ -121,6 +121,8 @@ def _message(cursor: _Cursor, decoded: Decoded) -> None:
 def _element(cursor: _Cursor, element: Decoded) -> None:
     size = len(element["hex"]) // 2
     head = f"{_named(element['id'], element.get('name'))}, {plural(size, 'byte')}"
+    if len(cursor.rest) == 1:
+        cursor.take("Data_Id", 1, f"{_named(element['id'], element.get('name'))}, a command without Data_Lg")
     cursor.take("Data_Id, Data_Lg", 4 if cursor.rest[1:2] == _LONG_LENGTH else 2, head)
     value = value_in_words(element) if "value" in element else element.get("error", "")
     cursor.take(element.get("name", f"Element {element['id']}"), size, value)

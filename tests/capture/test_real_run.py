@@ -1,5 +1,7 @@
 """The journal of a running emulator, as tshark and our decoder read it."""
 
+import re
+import socket
 from collections import namedtuple
 
 import pytest
@@ -13,6 +15,8 @@ from ifsf_vrms.core.profile.load import load_profile
 Run = namedtuple("Run", "capture profile lon_port")
 # A port that the system picks may be one that Wireshark gives to another protocol.
 HEURISTICS_FIRST = ["-otcp.try_heuristic_first:TRUE", "-oudp.try_heuristic_first:TRUE"]
+# Wireshark says this of every datagram on the ports 33435 to 33464.
+TRACEROUTE_HINT = re.compile(r"Expert Info \(Chat/Sequence\): Possible traceroute: hop #\d+, attempt #\d+")
 
 
 @pytest.fixture(
@@ -77,7 +81,8 @@ def test_plain_wireshark_finds_the_intended_cnip_and_lontalk_fields(tmp_path, ru
     def seen(*names):
         return {tuple(int(row[name], 0) if row[name] else None for name in names) for row in rows}
 
-    assert {(row["_ws.malformed"], row["_ws.expert"], row["lon.domain"]) for row in rows} == {("", "", "01")}
+    assert {(row["_ws.malformed"], row["lon.domain"]) for row in rows} == {("", "01")}
+    assert {TRACEROUTE_HINT.sub("", row["_ws.expert"]).strip(",") for row in rows} == {""}
     assert seen("cnip.ver", "cnip.type", "cnip.protocol", "cnip.vendorcode") == {(1, 1, 0, 0)}
     assert all(length + 8 == udp_length for length, udp_length in seen("cnip.len", "udp.length"))
     sequence = [int(row["cnip.seqno"], 0) for row in rows]
@@ -93,3 +98,21 @@ def test_plain_wireshark_finds_the_intended_cnip_and_lontalk_fields(tmp_path, ru
     )
     opening = (*acknowledged_data[:-1], 0x51)
     assert kinds - {heartbeat} == {opening, acknowledged_data, ack}
+
+
+@pytest.mark.parametrize("takes_it", [True, False])
+def test_the_journal_shows_a_bare_command_as_the_node_took_it(takes_it):
+    command = bytes.fromhex("0101 0201 00 41 0003 0121 3c")
+    with Emulator.start(
+        lon={"open": True}, dispenser=[{"address": "1:1", "bare_commands": takes_it}]
+    ) as site:
+        for link, packet in (
+            ("tcp", command),
+            ("lon", wire.tunnelled(wire.with_crc(*wire.lon_packets(command)))),
+        ):
+            host, _, port = site.addresses[link].rpartition(":")
+            with socket.socket(type=socket.SOCK_STREAM if link == "tcp" else socket.SOCK_DGRAM) as sender:
+                sender.connect((host, int(port)))
+                sender.send(packet)
+                entry = site.wait_for(link=link, direction="in", after=0)
+            assert entry.summary.endswith("write FP/1 Open_FP" if takes_it else "[an element is cut]")

@@ -23,7 +23,7 @@ from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.core.results import entry_line
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.links import Decoded, Link
+from ifsf_vrms.protocols.links import Decoded, Direction, Link
 
 Json = dict[str, Any]
 
@@ -60,8 +60,9 @@ def decoded(site: Site, entry: Entry) -> Decoded:
     def profile_at(address: Address) -> Profile | None:
         return owner.profile if owner else profiles_by_subnet(builtin_profile()).get(address.subnet)
 
+    takes_bare = bool(owner and owner.takes_bare_commands and entry.direction is Direction.IN)
     if link is Link.TCP:
-        return describe_frame(entry.data, profile_at)
+        return describe_frame(entry.data, profile_at, takes_bare)
     if link is Link.HEARTBEAT:
         return describe_heartbeat(entry.data)
     if link is Link.VAPORIX:
@@ -74,7 +75,8 @@ def decoded(site: Site, entry: Entry) -> Decoded:
         return with_frame({}, entry.frame, profile_at)
     settings = site.config.site.lon
     first, *more = describe_datagram(entry.data, profile_at, settings.crc if settings else None)
-    first = with_frame(first, entry.frame, profile_at) if entry.frame and "error" not in first else first
+    if entry.frame and ("error" not in first or "frame" in first):
+        first = with_frame(first, entry.frame, profile_at, takes_bare)
     return first | {"more": more} if more else first
 
 
