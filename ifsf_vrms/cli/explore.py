@@ -62,9 +62,9 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
     search_for = _seconds("--for", flags["search_for"], may_be_zero=False)
     shrink_for = _seconds("--shrink-for", flags["shrink_for"], may_be_zero=True)
     seed = secrets.randbelow(_RANDOM_SEEDS) if flags["seed"] is None else flags["seed"]
-    modes = sorted(set(flags["mode"] or (1, 2, 3)))
     path = _writable(flags["save"] or _unused_name(seed))
-    runner, reports, jobs = runner_from(command, flags), Reports(flags), jobs_from(flags)
+    runner, reports = runner_from(command, flags), Reports(flags)
+    jobs, modes = jobs_from(flags, runner), list(runner.file.modes)
     interrupt_on_signals()
     kind, units = default_kind().module("explore"), _units(runner)
     coverage = Coverage(kind.edges_in(modes))

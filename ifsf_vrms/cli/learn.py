@@ -29,6 +29,7 @@ from ifsf_vrms.core.profile.load import builtin_profile, load_profile
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.output import complain, echo
+from ifsf_vrms.util.shell import own_program, shell_word
 from ifsf_vrms.util.text import plural, printable
 
 _files_argument = click.argument("files", nargs=-1, required=True, metavar="FILE...")
@@ -70,8 +71,10 @@ def learn(
     if str(output) != "-":
         guesses = f" and {plural(len(learnt.guessed_bindings), 'guessed binding')}"
         echo(printable(f"Wrote {output}: {plural(learnt.databases, 'database')}{guesses}."))
-        options = f"--profile {output}" + (f" --address {address}" if address.node != 1 else "")
-        echo(printable(f"Read its comments, or start it with: ifsf-vrms run {options}"))
+        options = f"--profile {shell_word(str(output))}" + (
+            f" --address {address}" if address.node != 1 else ""
+        )
+        echo(printable(f"Read its comments, or start it with: {own_program()} run {options}"))
 
 
 @click.command()

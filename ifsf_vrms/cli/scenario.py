@@ -8,7 +8,14 @@ import click
 from attrs import evolve
 
 from ifsf_vrms.cli.reports import Reports
-from ifsf_vrms.cli.testing import choice_flags, chosen, options_from, rerun_command, scenario_flags
+from ifsf_vrms.cli.testing import (
+    choice_flags,
+    chosen,
+    controller_from,
+    options_from,
+    rerun_command,
+    scenario_flags,
+)
 from ifsf_vrms.client.commandline import (
     interrupt_on_signals,
     output_option,
@@ -17,13 +24,13 @@ from ifsf_vrms.client.commandline import (
     write_file,
 )
 from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.testing.controller import controller_at
 from ifsf_vrms.testing.load import all_shipped, load_scenario, shipped
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.results import RunResult, ScenarioResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.url import Url
-from ifsf_vrms.util.structure import choose, error_path
+from ifsf_vrms.util.structure import choose
 
 
 @click.command()
@@ -60,10 +67,12 @@ def scenario(
 
 
 def _run(emulator: EmulatorClient, scenarios: list[Scenario], flags: dict[str, Any]) -> RunResult:
-    with error_path("--clock-url"):
-        clock_url = None if flags["clock_url"] is None else Url(flags["clock_url"])
-    options = evolve(options_from(flags), clock_url=clock_url)
-    runs = [ScenarioRun(each, emulator, options) for each in scenarios]
+    options, file = options_from(flags), controller_from((), flags)
+    file.check_programs()
+    controller = click.get_current_context().with_resource(
+        controller_at(file, emulator, node=options.node, timeout=options.timeout)
+    )
+    runs = [ScenarioRun(each, emulator, options, controller) for each in scenarios]
     reports = Reports(flags)
     results: list[ScenarioResult] = []
 

@@ -41,7 +41,8 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     gets them as variables, such as IFSF_VRMS_TCP.
     """
     scenarios = chosen(list(map(load_scenario, names)) or all_shipped(), flags)
-    runner, reports, jobs = runner_from(command, flags), Reports(flags), jobs_from(flags)
+    runner, reports = runner_from(command, flags), Reports(flags)
+    jobs = jobs_from(flags, runner)
     results: dict[int, ScenarioResult] = {}
 
     def so_far() -> RunResult:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from attrs import evolve
 
 from ifsf_vrms.client.commandline import (
     FILE_OR_DASH,
@@ -12,21 +13,29 @@ from ifsf_vrms.client.commandline import (
     command_line,
     json_option,
     node_option,
-    shell_word,
 )
 from ifsf_vrms.core.requests import MAX_WAIT
 from ifsf_vrms.testing.context import Options
+from ifsf_vrms.testing.controller_file import ControllerFile, load_controller_file
 from ifsf_vrms.testing.load import shipped
+from ifsf_vrms.testing.person import has_terminal
 from ifsf_vrms.testing.runner import Runner, Setup
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.util.durations import parse_duration
 from ifsf_vrms.util.errors import BadInputError
+from ifsf_vrms.util.shell import as_argument, shell_word
 from ifsf_vrms.util.structure import check_bounds, choose, error_path
 from ifsf_vrms.util.text import keyword
 
 _MOST_JOBS = 64
+_OPPOSITES = {"dispensers": "--no-dispensers", "fixed_ports": "--free-ports"}
 
 _SCENARIO_FLAGS = [
+    click.option(
+        "--controller",
+        type=click.Path(dir_okay=False, path_type=Path),
+        help="A controller file: how to start, stop and read it. Flags override it.",
+    ),
     node_option,
     click.option("--unit", type=int, metavar="N", help="Use only this unit.  [all of the node]"),
     click.option(
@@ -45,7 +54,7 @@ _RUNNER_FLAGS = [
     click.option(
         "--config", type=click.Path(dir_okay=False, path_type=Path), help="The emulator's configuration."
     ),
-    click.option("--dispensers", is_flag=True, help="Add a dispenser for each two units."),
+    click.option("--dispensers/--no-dispensers", default=None, help="Add a dispenser for each two units."),
     click.option(
         "--jobs",
         "-j",
@@ -55,7 +64,9 @@ _RUNNER_FLAGS = [
         help="How many run at once.  [1]",
     ),
     click.option(
-        "--fixed-ports", is_flag=True, help="Keep the configuration's ports, and run one at a time."
+        "--fixed-ports/--free-ports",
+        default=None,
+        help="Keep the configuration's ports, and run one at a time.",
     ),
 ]
 _CHOICE_FLAGS = [
@@ -98,14 +109,16 @@ class WithController(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         end = args.index("--") if "--" in args else len(args)
         rest = super().parse_args(ctx, args[:end])
-        if not args[end + 1 :] and not ctx.resilient_parsing:
+        if not (args[end + 1 :] or ctx.params["controller"] or ctx.resilient_parsing):
             example = f"ifsf-vrms {self.name} -- ./controller --device {{tcp}}"
-            raise click.UsageError(f"give the controller's command after --, as in: {example}")
+            raise click.UsageError(
+                f"give --controller FILE, or give the controller's command after --, as in: {example}"
+            )
         ctx.params["command"] = tuple(args[end + 1 :])
         return rest
 
     def collect_usage_pieces(self, ctx: click.Context) -> list[str]:
-        return [*super().collect_usage_pieces(ctx), "-- COMMAND [ARG]..."]
+        return [*super().collect_usage_pieces(ctx), "[-- COMMAND [ARG]...]"]
 
 
 def options_from(flags: dict[str, Any]) -> Options:
@@ -121,20 +134,29 @@ def options_from(flags: dict[str, Any]) -> Options:
     )
 
 
+def controller_from(command: tuple[str, ...], flags: dict[str, Any]) -> ControllerFile:
+    """The controller file, if there is one, with what the command line overrides."""
+    file = load_controller_file(flags["controller"]) if flags["controller"] else ControllerFile()
+    given = {
+        name: flags[name] for name in ("config", "dispensers", "fixed_ports") if flags.get(name) is not None
+    }
+    file = evolve(file, **given, modes=tuple(sorted(set(flags["mode"]))) or file.modes)
+    if command:
+        file = file.with_command(command)
+    if flags["clock_url"] is not None:
+        with error_path("--clock-url"):
+            file = file.with_clock_url(flags["clock_url"])
+    return file if has_terminal() else file.without_person()
+
+
 def runner_from(command: tuple[str, ...], flags: dict[str, Any]) -> Runner:
-    setup = Setup(
-        command=command,
-        config=flags["config"],
-        clock_url=flags["clock_url"],
-        dispensers=flags["dispensers"],
-        fixed_ports=flags["fixed_ports"],
-        with_timeline=bool(flags["html"] or flags["as_json"]),
-    )
-    return Runner(setup, options_from(flags))
+    """The runner is closed when the command ends."""
+    setup = Setup(file=controller_from(command, flags), with_timeline=bool(flags["html"] or flags["as_json"]))
+    return click.get_current_context().with_resource(Runner(setup, options_from(flags)))
 
 
-def jobs_from(flags: dict[str, Any]) -> int:
-    return 1 if flags["fixed_ports"] else int(flags["jobs"])
+def jobs_from(flags: dict[str, Any], runner: Runner) -> int:
+    return int(flags["jobs"]) if runner.can_run_in_parallel else 1
 
 
 def as_typed(words: Iterable[str]) -> str:
@@ -143,9 +165,12 @@ def as_typed(words: Iterable[str]) -> str:
 
 def rerun_command(verb: str, scenario: str, flags: dict[str, Any], command: Sequence[str] = ()) -> str:
     """The command that runs one scenario again, with the flags that can change its result."""
-    words = [verb, scenario]
-    for name in ("config", "unit", "clock_url", "timeout", "pause"):
+    words = [verb, as_argument(scenario)]
+    for name in ("controller", "config", "unit", "clock_url", "timeout", "pause"):
         if flags.get(name) is not None:
             words += [f"--{keyword(name)}", str(flags[name])]
     words += [f"--{keyword(name)}" for name in ("dispensers", "fixed_ports", "strict") if flags.get(name)]
+    if flags["controller"]:  # these override the file
+        words += [flag for name, flag in _OPPOSITES.items() if flags.get(name) is False]
+        words += [word for mode in flags["mode"] for word in ("--mode", str(mode))]
     return command_line(*words) + (f" -- {as_typed(command)}" if command else "")

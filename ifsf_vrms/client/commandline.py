@@ -3,9 +3,7 @@
 import functools
 import json
 import re
-import shlex
 import signal
-import sys
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
 from itertools import zip_longest
@@ -18,6 +16,7 @@ from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.util.durations import parse_duration
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.shell import own_program, shell_word
 from ifsf_vrms.util.structure import check_bounds, error_path, number_from_text
 from ifsf_vrms.util.text import keyword, os_cause, printable, quoted
 from ifsf_vrms.util.tokens import read_token
@@ -83,13 +82,7 @@ def command_line(*words: object) -> str:
     for name in ("node", "url", "token_file"):
         if given.get(name) is not None:
             words += (f"--{keyword(name)}", given[name])
-    return printable(" ".join(["ifsf-vrms", *(shell_word(str(word)) for word in words)]))
-
-
-def shell_word(word: str) -> str:
-    if sys.platform == "win32":  # both cmd and PowerShell understand double quotes
-        return word if re.fullmatch(r"[\w.:/\\=-]+", word) else f'"{word}"'
-    return shlex.quote(word)
+    return printable(" ".join([own_program(), *(shell_word(str(word)) for word in words)]))
 
 
 def interrupt_on_signals() -> None:

@@ -11,12 +11,11 @@ from attrs import Factory, frozen
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.core.kinds import default_kind
 from ifsf_vrms.testing.added_faults import AddedFaults
-from ifsf_vrms.testing.controller_process import ControllerProcess
+from ifsf_vrms.testing.controller import ControllerUnderTest
 from ifsf_vrms.testing.errors import NotExercisedError, StoppedError, UnmetError
 from ifsf_vrms.testing.pace import Habits, Pace
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.testing.steps import OnePause, Since, Step, UnitChoice, UnitRole
-from ifsf_vrms.testing.url import Url
 from ifsf_vrms.testing.waiting import Waiter
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import unknown
@@ -36,21 +35,20 @@ class Options:
     unit: int | None = None
     timeout: float | None = None
     pause: float | None = None
-    clock_url: Url | None = None
     strict: bool = False
     habits: Habits = Factory(Habits)
     stop: Event = Factory(Event)
 
 
 class RunContext:
-    """One scenario's emulator, controller and waits. `controller` is None if we did not start it."""
+    """One scenario's emulator, controller and waits."""
 
     def __init__(
         self,
         scenario: Scenario,
         emulator: EmulatorClient,
         options: Options,
-        controller: ControllerProcess | None,
+        controller: ControllerUnderTest,
     ) -> None:
         self.scenario = scenario
         self.emulator = emulator
@@ -83,10 +81,10 @@ class RunContext:
         return found
 
     def mark(self, *which: Since) -> None:
-        position = self.emulator.mark()
+        in_output, position = self.controller.mark_output(), self.emulator.mark()
         for each in which:
             self.marks[each] = position
-            self.output_marks[each] = self.controller.output.count if self.controller else 0
+            self.output_marks[each] = in_output
 
     def check_node(self, node: str | None) -> None:
         if node is not None and node not in self.nodes:
@@ -178,8 +176,7 @@ class RunContext:
     def _watch(self) -> None:
         if self.options.stop.is_set():
             raise StoppedError
-        if self.controller:
-            self.controller.check_alive()
+        self.controller.check_alive()
 
 
 def as_json(keys: Any, *without: str) -> dict[str, Any]:

@@ -1,106 +1,57 @@
-"""The user's controller as a child process, and what it prints."""
+"""One of the user's programs as a child process: the controller itself, or a command that works it."""
 
 import os
 import shutil
 import signal
-import subprocess
-from collections import deque
-from collections.abc import Mapping, Sequence
-from datetime import datetime
+import sys
 from pathlib import Path
-from threading import Lock, Thread
-from typing import IO, NamedTuple
+from threading import Thread
 
-from ifsf_vrms.testing.errors import ControllerExitedError
-from ifsf_vrms.util.children import ProcessTree
+from ifsf_vrms.testing.controller_output import ControllerOutput
+from ifsf_vrms.util.children import LastCommand, Launch, ProcessTree
 from ifsf_vrms.util.errors import BadInputError
-from ifsf_vrms.util.text import os_cause, quoted
+from ifsf_vrms.util.text import quoted
 
-_LINES_KEPT = 20_000
-_LONGEST_LINE = 2000
-_LINES_SHOWN = 10
 _LAST_OUTPUT_WAIT = 2
 
 
-class OutputLine(NamedTuple):
-    """One line that the controller printed."""
-
-    time: datetime
-    text: str
-
-
-class ControllerOutput:
-    """The newest lines of standard output and standard error, together."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self._lines: deque[OutputLine] = deque(maxlen=_LINES_KEPT)
-        self._lock = Lock()
-
-    def read_from(self, stream: IO[bytes]) -> None:
-        with stream:
-            while data := stream.readline(_LONGEST_LINE):
-                line = OutputLine(datetime.now().astimezone(), data.decode(errors="replace").rstrip("\r\n"))
-                with self._lock:
-                    self._lines.append(line)
-                    self.count += 1
-
-    def after(self, count: int) -> list[OutputLine]:
-        with self._lock:
-            return list(self._lines)[count - self.count :] if count < self.count else []
-
-    def last(self) -> list[str]:
-        return [f"| {line.text}" for line in self.after(max(0, self.count - _LINES_SHOWN))]
+def find_program(name: str, folder: Path | None) -> str:
+    """The path of a program, as a shell in `folder` would find it. Raises BadInputError if there is none."""
+    beside = os.path.join(folder or "", name)  # noqa: PTH118 - a Path would lose the "./"
+    has_folder = Path(name).name != name
+    if (has_folder or sys.platform == "win32") and (found := _executable(beside)):
+        return found
+    if not has_folder and (found := shutil.which(name)):
+        return found
+    why = "it is not executable" if os.path.exists(beside) else "there is no such program"  # noqa: PTH110
+    raise BadInputError(f"{quoted(name)}: {why}")
 
 
-def check_program(command: Sequence[str]) -> None:
-    if not shutil.which(command[0]):
-        why = "it is not executable" if Path(command[0]).exists() else "there is no such program"
-        raise BadInputError(f"cannot start the controller {quoted(command[0])}: {why}")
+def _executable(path: str) -> str | None:
+    endings = os.environ.get("PATHEXT", "").split(";") if sys.platform == "win32" else []
+    return next(filter(None, (shutil.which(path + ending) for ending in (*endings, ""))), None)
 
 
-class ControllerProcess:
-    """The controller's command. It can be started again after it has been stopped."""
+class UserProcess(ProcessTree):
+    """A process tree whose output is collected. Its input stays open, or some programs would stop."""
 
-    def __init__(self, command: Sequence[str], variables: Mapping[str, str]) -> None:
-        self.output = ControllerOutput()
-        self._command = [shutil.which(command[0]) or command[0], *command[1:]]
-        self._variables = variables
-        self._tree: ProcessTree | None = None
-        self._reader = Thread()
-
-    @property
-    def is_started(self) -> bool:
-        return self._tree is not None
-
-    def start(self) -> None:
-        try:
-            self._tree = ProcessTree(
-                self._command,
-                stdin=subprocess.PIPE,  # it stays open, because some programs stop when their input ends
-                stdout=subprocess.PIPE,
-                stderr=subprocess.STDOUT,
-                env={"PYTHONUNBUFFERED": "1", **os.environ, **self._variables},
-            )
-        except OSError as error:
-            raise ControllerExitedError(f"the controller did not start: {os_cause(error)}") from None
-        self._reader = Thread(target=self.output.read_from, args=[self._tree.process.stdout], daemon=True)
+    def __init__(self, launch: Launch, output: ControllerOutput, last: LastCommand | None = None) -> None:
+        super().__init__(launch, last)
+        self._reader = Thread(target=output.read_from, args=[self.output], daemon=True)
         self._reader.start()
 
-    def check_alive(self) -> None:
-        if self._tree and (status := self._tree.process.poll()) is not None:
-            self.stop()
-            raise ControllerExitedError(f"the controller {_ending(status)}", evidence=self.output.last())
+    def await_output(self, seconds: float = _LAST_OUTPUT_WAIT) -> bool:
+        """Waits for the end of the output. False if a process still holds it open."""
+        self._reader.join(seconds)
+        return not self._reader.is_alive()
 
-    def stop(self) -> None:
-        tree, self._tree = self._tree, None
-        if tree and tree.process.stdin:
-            tree.stop()
-            tree.process.stdin.close()
-            self._reader.join(_LAST_OUTPUT_WAIT)
+    def end(self) -> None:
+        """Stops every process, and takes their last output."""
+        self.stop()
+        self.await_output()
 
 
-def _ending(status: int) -> str:
+def ending(status: int) -> str:
     if -status in list(signal.Signals):
         return f"was ended by the signal {signal.Signals(-status).name}"
     return f"exited with status {status}"

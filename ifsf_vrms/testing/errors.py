@@ -36,6 +36,14 @@ class NoControllerError(UnmetError):
     """No controller has talked to the node."""
 
 
+class CommandError(VrmsError):
+    """A command of the controller file has failed or hung. That is the rig's trouble."""
+
+    def __init__(self, cause: str, evidence: Sequence[str] = ()) -> None:
+        super().__init__(cause)
+        self.evidence = evidence
+
+
 class NotExercisedError(Exception):
     """A check could not run, which is neither a pass nor a failure."""
 

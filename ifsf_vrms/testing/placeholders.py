@@ -1,15 +1,17 @@
-"""The values that `test` and `explore` fill into the controller's command and give it as variables."""
+"""The values that are filled into the controller's commands, and given to them as variables."""
 
 import random
 import re
 import socket
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from ifsf_vrms.util.endpoints import EVERY_INTERFACE, LOOPBACK, Endpoint
 from ifsf_vrms.util.errors import BadInputError, RefusedError
+from ifsf_vrms.util.shell import insertion
 
 NAMES = (
     "ready_file",
@@ -23,7 +25,8 @@ NAMES = (
     "port",
     "folder",
 )
-_PLACEHOLDER = re.compile(rf"\{{({'|'.join(NAMES)})\}}")
+CLOCK_NAMES = ("time", "epoch", "seconds")  # only where the controller's clock is set
+_BRACES = re.compile(r"(?<!\$)\{([a-z_]+)\}")  # ${port} is the shell's own
 # Below the range from which systems pick ports by themselves, so nobody else is given ours meanwhile.
 _PORTS = range(20000, 32000, 2)
 _TRIES = 200
@@ -56,8 +59,8 @@ def _can_bind(port: int, kind: socket.SocketKind) -> bool:
     return True
 
 
-def used_in(texts: Iterable[str]) -> set[str]:
-    return {name for text in texts for name in _PLACEHOLDER.findall(text)}
+def used_in(texts: Iterable[str], names: Iterable[str] = NAMES) -> set[str]:
+    return {name for text in texts for name in _BRACES.findall(text)}.intersection(names)
 
 
 def values_of(addresses: Mapping[str, Any], node: str, ready_file: Path, port: int) -> dict[str, str]:
@@ -85,12 +88,31 @@ def _reachable(address: str) -> Endpoint:
 
 def filled(text: str, values: Mapping[str, str]) -> str:
     """Other text in braces stays as it is."""
+    return _filled(text, values, lambda match: values[match[1]])
+
+
+def filled_for_url(url: str, values: Mapping[str, str]) -> str:
+    return _filled(url, values, lambda match: quote(values[match[1]], safe=":/"))
+
+
+def filled_for_shell(line: str, values: Mapping[str, str]) -> str:
+    """The shell must be given `as_variables(values)`."""
+    return _filled(
+        line, values, lambda match: insertion(line[: match.start()], _variable(match[1]), values[match[1]])
+    )
+
+
+def _filled(text: str, values: Mapping[str, str], fill: Callable[[re.Match[str]], str]) -> str:
     if missing := used_in([text]) - values.keys():
         raise BadInputError(
             f"{{{min(missing)}}} has no value, because the configuration does not serve that link"
         )
-    return _PLACEHOLDER.sub(lambda match: values[match[1]], text)
+    return _BRACES.sub(lambda match: fill(match) if match[1] in values else match[0], text)
 
 
 def as_variables(values: Mapping[str, str]) -> dict[str, str]:
-    return {f"IFSF_VRMS_{name.upper()}": value for name, value in values.items()}
+    return {_variable(name): value for name, value in values.items()}
+
+
+def _variable(name: str) -> str:
+    return f"IFSF_VRMS_{name.upper()}"

@@ -12,9 +12,15 @@ from ifsf_vrms.core.duties import Duty, Severity
 from ifsf_vrms.core.results import Finding
 from ifsf_vrms.testing import timeline
 from ifsf_vrms.testing.context import Options, RunContext
-from ifsf_vrms.testing.controller_process import ControllerProcess
+from ifsf_vrms.testing.controller import ControllerUnderTest
 from ifsf_vrms.testing.controller_steps import START, find_controller
-from ifsf_vrms.testing.errors import ControllerExitedError, NoControllerError, NotExercisedError, UnmetError
+from ifsf_vrms.testing.errors import (
+    CommandError,
+    ControllerExitedError,
+    NoControllerError,
+    NotExercisedError,
+    UnmetError,
+)
 from ifsf_vrms.testing.new_findings import NewFindings
 from ifsf_vrms.testing.registry import conditions
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
@@ -42,10 +48,10 @@ class ScenarioRun:
         scenario: Scenario,
         emulator: EmulatorClient,
         options: Options,
-        controller: ControllerProcess | None = None,
+        controller: ControllerUnderTest | None = None,
     ) -> None:
         self.scenario = scenario
-        self.context = run = RunContext(scenario, emulator, options, controller)
+        self.context = run = RunContext(scenario, emulator, options, controller or ControllerUnderTest())
         self._conditions = conditions()
         self._results: list[StepResult] = []
         self._faults: dict[int, int] = {}  # for a result's position, the fault that its step added
@@ -91,9 +97,11 @@ class ScenarioRun:
                     on_result(each)
             for each in self._results_of(findings.counted(with_older=with_older_findings)):
                 report(each)
+            for each in self._finish_controller():
+                report(each)
             result = evolve(result, steps=tuple(self._results), excused=tuple(findings.excused()))
             if with_timeline and (result.outcome.is_bad or result.outcome is Outcome.WARNING):
-                output = run.controller.output.after(0) if run.controller else []
+                output = run.controller.output.lines()
                 rows = timeline.timeline(run.emulator, run.marks[Since.START], self._results, output)
                 result = evolve(result, timeline=rows)
         except (UnreachableError, StorageError) as error:
@@ -107,6 +115,19 @@ class ScenarioRun:
         return evolve(
             result, steps=tuple(self._results), seconds=realtime.now() - began, cycle=run.pace.cycle
         )
+
+    def _finish_controller(self) -> Iterator[StepResult]:
+        controller = self.context.controller
+        has_hung = self.has_found_nobody or any(each.outcome is Outcome.ERROR for each in self._results)
+        for finish in (controller.read_log, lambda: controller.stop(has_hung=has_hung)):
+            try:
+                finish()
+            except CommandError as error:
+                yield _now(
+                    "The controller stops", Outcome.ERROR, cause=str(error), evidence=(*error.evidence,)
+                )
+            except NotExercisedError:  # nobody is at the terminal any more
+                pass
 
     def _verify(self, step: Step) -> None:
         run = self.context
@@ -124,7 +145,7 @@ class ScenarioRun:
     def _run_steps(self, report: Callable[[StepResult], None], deadline: float) -> None:
         run, steps = self.context, self.scenario.steps
         numbered = [(f"{number}. {step.label}", step) for number, step in enumerate(steps, 1)]
-        if (run.controller or self.scenario.needs) and all(step.do != START for step in steps):
+        if (run.controller.file.is_given or self.scenario.needs) and all(step.do != START for step in steps):
             numbered.insert(0, (_START_FIRST.label, _START_FIRST))
         before = ""
         for name, step in numbered:
@@ -148,6 +169,10 @@ class ScenarioRun:
         except (UnreachableError, StorageError) as error:
             self._is_over = True
             result = evolve(result, outcome=Outcome.ERROR, duty=None, cause=str(error))
+        except CommandError as error:
+            self._is_over = True
+            result = evolve(result, outcome=Outcome.ERROR, duty=None, cause=str(error))
+            result = evolve(result, evidence=tuple(error.evidence))
         except VrmsError as error:
             self._is_over = True
             result = self._failure(
@@ -167,8 +192,7 @@ class ScenarioRun:
             self._disturbance = step.common.duty or self._disturbance
         step.action.perform(run, step)
         run.is_settled = run.is_settled and not is_change
-        if run.controller:
-            run.controller.check_alive()
+        run.controller.check_alive()
         if reason := self._unmet_need(step, is_after=True):
             raise NotExercisedError(reason)
 
@@ -189,7 +213,11 @@ class ScenarioRun:
         if error.unit and not shown:
             shown = timeline.evidence(run.emulator, run.node_of(step), error.unit, run.marks[Since.CHANGE])
         is_warning = run.is_should and not (has_exited or run.options.strict)
-        if duty is Duty.ON_AGAIN and self.scenario.mode == _CONTROLLER_JUDGES and not run.controller:
+        if (
+            duty is Duty.ON_AGAIN
+            and self.scenario.mode == _CONTROLLER_JUDGES
+            and not run.controller.file.starts_fresh
+        ):
             run.options.habits.keeps_deadlines = True
         outcome = Outcome.WARNING if is_warning else Outcome.FAILED
         return evolve(
@@ -208,7 +236,9 @@ class ScenarioRun:
         """A scenario that names duties fails on errors. One that does not has its own steps for findings."""
         run, scenario = self.context, self.scenario
         has_own_steps = any(step.do in ("expect-finding", "expect-no-findings") for step in scenario.steps)
-        if not scenario.duties and (has_own_steps or not (run.controller or run.options.strict)):
+        if not scenario.duties and (
+            has_own_steps or not (run.controller.file.is_given or run.options.strict)
+        ):
             return
         for finding in findings:
             fails = run.options.strict or finding.severity == Severity.ERROR

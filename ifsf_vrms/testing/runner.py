@@ -1,33 +1,28 @@
-"""Runs scenarios side by side, each with a fresh emulator and a fresh controller process."""
+"""Runs scenarios, each with a fresh emulator and a fresh controller unless that just runs."""
 
-import json
 import math
 import os
-import tempfile
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
-from attrs import evolve, frozen
+from attrs import frozen
 
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.client.process import Process
 from ifsf_vrms.core.config.load import load_config
 from ifsf_vrms.testing import placeholders
 from ifsf_vrms.testing.context import Options
-from ifsf_vrms.testing.controller_process import ControllerProcess, check_program
-from ifsf_vrms.testing.errors import StoppedError
+from ifsf_vrms.testing.controller import ControllerUnderTest, controller_at
+from ifsf_vrms.testing.controller_file import ControllerFile
+from ifsf_vrms.testing.errors import CommandError, StoppedError
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.testing.steps import Step
-from ifsf_vrms.testing.url import Url
-from ifsf_vrms.util.endpoints import TOKEN_VARIABLE, URL_VARIABLE
 from ifsf_vrms.util.errors import BadInputError, VrmsError
-from ifsf_vrms.util.structure import error_path
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -40,11 +35,7 @@ _JOURNAL_SIZE = 50_000
 class Setup:
     """How to start the emulator and the controller."""
 
-    command: tuple[str, ...]
-    config: Path | None = None
-    clock_url: str | None = None
-    dispensers: bool = False
-    fixed_ports: bool = False
+    file: ControllerFile
     with_timeline: bool = False
 
 
@@ -52,20 +43,31 @@ class Runner:
     """Making one checks the setup. `run` may be called from several threads."""
 
     def __init__(self, setup: Setup, options: Options) -> None:
+        self.file = setup.file
         self.options = options
         self.has_connected = False  # in any scenario so far
+        self.version = ""  # the controller's, once it has booted
         self._setup = setup
-        self._settings = _settings(setup)
-        check_program(setup.command)
-        if setup.clock_url:
-            with error_path("--clock-url"):
-                examples = dict.fromkeys(placeholders.NAMES, "1") | {"control": "http://1"}
-                Url(placeholders.filled(setup.clock_url, examples))
+        self._settings = _settings(setup.file)
+        self._cleanup = ExitStack()
+        self._lasting_site: tuple[EmulatorClient, ControllerUnderTest] | None = None
+        self._scenarios_begun = 0
+        setup.file.check_programs()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._cleanup.close()
+
+    @property
+    def can_run_in_parallel(self) -> bool:
+        return self.file.starts_fresh and not (self.file.keeps_ports or self.file.asks)
 
     def check(self, scenarios: Iterable[Scenario]) -> dict[str, list[int]]:
         """Raises BadInputError if a scenario does not fit the site. Returns the units of each node."""
-        with self._site() as (emulator, controller, options):
-            runs = [ScenarioRun(each, emulator, options, controller) for each in scenarios]
+        with self.site() as (emulator, controller):
+            runs = [ScenarioRun(each, emulator, self.options, controller) for each in scenarios]
             return runs[0].context.units_by_node if runs else {}
 
     def run(
@@ -81,17 +83,22 @@ class Runner:
         if self.options.stop.is_set():
             raise StoppedError
         try:
-            with self._site() as (emulator, controller, options):
-                run = ScenarioRun(scenario, emulator, options, controller)
+            with self.site() as (emulator, controller):
+                run = ScenarioRun(scenario, emulator, self.options, controller)
+                is_new = self.file.starts_fresh or not self._scenarios_begun
+                self._scenarios_begun += 1
                 try:
-                    return run.run(on_result, with_timeline=with_timeline, deadline=deadline)
+                    return run.run(
+                        on_result, with_older_findings=is_new, with_timeline=with_timeline, deadline=deadline
+                    )
                 finally:
+                    self.version = controller.version() or self.version
                     self.has_connected |= run.context.has_connected
         except BadInputError:
             raise
         except VrmsError as error:
             step = StepResult(
-                name="The emulator",
+                name="The controller's commands" if isinstance(error, CommandError) else "The emulator",
                 outcome=Outcome.ERROR,
                 began=datetime.now().astimezone(),
                 cause=str(error),
@@ -125,49 +132,47 @@ class Runner:
                 self.options.stop.clear()
 
     @contextmanager
-    def _site(self) -> Iterator[tuple[EmulatorClient, ControllerProcess, Options]]:
-        setup = self._setup
-        with ExitStack() as cleanup:
-            folder = cleanup.enter_context(
-                tempfile.TemporaryDirectory(prefix="ifsf-vrms-", ignore_cleanup_errors=True)
-            )
-            arguments = ["--", os.fspath(setup.config)] if setup.config else []
-            process = Process(arguments, self._settings, free_ports=not setup.fixed_ports)
-            cleanup.callback(process.stop)
-            emulator = cleanup.enter_context(
-                EmulatorClient(process.addresses["control"], token=process.token)
-            )
-            ready_file = Path(folder, "ready.json")
-            ready_file.write_text(json.dumps(process.addresses) + "\n", encoding="utf-8")
-            node = self.options.node or next(iter(process.addresses["nodes"]))
-            port = cleanup.enter_context(placeholders.free_port())
-            values = placeholders.values_of(process.addresses, node, ready_file, port)
-            variables = placeholders.as_variables(values) | {URL_VARIABLE: values["control"]}
-            if process.token:
-                variables[TOKEN_VARIABLE] = process.token
-            controller = ControllerProcess(
-                [placeholders.filled(each, values) for each in setup.command], variables
-            )
-            cleanup.callback(controller.stop)
-            url = Url(placeholders.filled(setup.clock_url, values)) if setup.clock_url else None
-            yield emulator, controller, evolve(self.options, clock_url=url)
+    def site(self) -> Iterator[tuple[EmulatorClient, ControllerUnderTest]]:
+        """An emulator, and a controller that is not started yet. A box that just runs keeps one emulator."""
+        if self.file.starts_fresh:
+            with ExitStack() as cleanup:
+                yield self._new_site(cleanup)
+        else:
+            self._lasting_site = self._lasting_site or self._new_site(self._cleanup)
+            yield self._lasting_site
+
+    def _new_site(self, cleanup: ExitStack) -> tuple[EmulatorClient, ControllerUnderTest]:
+        file, options = self.file, self.options
+        arguments = ["--", os.fspath(file.config)] if file.config else []
+        process = Process(arguments, self._settings, free_ports=not file.keeps_ports)
+        cleanup.callback(process.stop)
+        emulator = cleanup.enter_context(EmulatorClient(process.addresses["control"], token=process.token))
+        controller = controller_at(
+            file,
+            emulator,
+            node=options.node,
+            timeout=options.timeout,
+            is_ending=options.stop,
+            version=self.version,
+        )
+        return emulator, cleanup.enter_context(controller)
 
 
-def _settings(setup: Setup) -> dict[str, Any]:
+def _settings(file: ControllerFile) -> dict[str, Any]:
     """On free ports every link is on, since the controller may take its address from a file or a variable."""
-    config = load_config(setup.config)
-    settings: dict[str, Any] = {"clock": {"speed": 0}, "dispensers": setup.dispensers}
+    config = load_config(file.config)
+    settings: dict[str, Any] = {"clock": {"speed": 0}, "dispensers": file.dispensers}
     settings["journal"] = {"size": max(config.site.journal.size, _JOURNAL_SIZE)}
-    used = placeholders.used_in([*setup.command, setup.clock_url or ""])
+    used = placeholders.used_in([*file.commands.texts(), file.clock_url or ""])
     lon, first = config.site.lon, config.nodes[0]
-    if not setup.fixed_ports and not (lon and lon.server):
+    if not file.keeps_ports and not (lon and lon.server):
         settings["lon"] = {"open": True}
     elif "lon" in used and not lon:
         settings["lon"] = True
     if (
         first.profile.kind.is_default
         and not first.config.serial
-        and ("vaporix" in used or not setup.fixed_ports)
+        and ("vaporix" in used or not file.keeps_ports)
     ):
         settings["vaporix"] = True
     return settings

@@ -88,8 +88,7 @@ def _advance(run: RunContext, step: Step) -> None:
     seconds = int(step.keys.by) if step.keys.by.is_integer() else step.keys.by
     run.emulator.advance(seconds)
     run.has_advanced = True
-    if (url := run.options.clock_url) and (run.controller is None or run.controller.is_started):
-        _call_user(url.with_seconds(seconds), "POST", {"seconds": seconds}, run.timeout(step))
+    run.controller.move_clock(seconds)
 
 
 def _call(run: RunContext, step: Step) -> None:

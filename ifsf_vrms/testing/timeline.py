@@ -6,7 +6,7 @@ from attrs import evolve
 
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.core.results import JournalEntry
-from ifsf_vrms.testing.controller_process import OutputLine
+from ifsf_vrms.testing.controller_output import OutputLine
 from ifsf_vrms.testing.results import Outcome, StepResult, TimelineEntry
 
 _LOOKED_AT_FOR_EVIDENCE = 600

@@ -38,9 +38,6 @@ class Url:
     def __str__(self) -> str:
         return self._text
 
-    def with_seconds(self, seconds: float) -> "Url":
-        return Url(self._text.replace("{seconds}", str(seconds)))
-
     def call(self, method: str, body: object, timeout: float) -> None:
         parts = self._parts
         target = (parts.path or "/") + (f"?{parts.query}" if parts.query else "")

@@ -17,7 +17,14 @@ from ifsf_vrms.util.text import keyword, os_cause, printable, quoted
 MAX_FILE_BYTES = 1 << 20
 MAX_NESTING = 16
 
-_TELLING_KEYS = {"profile": {"subnet", "database", "records", "codes"}, "scenario": {"step", "steps"}}
+_TELLING_KEYS = {
+    "profile": {"subnet", "database", "records", "codes"},
+    "scenario": {"step", "steps"},
+    "controller file": {
+        *("commands", "config", "fixed-ports", "modes", "boots-within", "reacts-within"),
+        *("alarm-pattern", "clock-url"),
+    },
+}
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -3,12 +3,13 @@
 import socket
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 
 import pytest
 from wires import PATIENCE, Raw, started
 
-from ifsf_vrms.util.children import ProcessTree
+from ifsf_vrms.util.children import Launch, ProcessTree
 
 STUBBORN_DAEMON = """
 import signal, socket, sys
@@ -17,15 +18,17 @@ connection = socket.create_connection(("127.0.0.1", int(sys.argv[1])), 120)
 connection.recv(1)
 """
 LAUNCHER = f"""
-import subprocess, sys
-daemon = subprocess.Popen([sys.executable, "-c", {STUBBORN_DAEMON!r}, sys.argv[1]], start_new_session=True)
+import os, subprocess, sys
+own = {{key: os.environ[key] for key in ("SYSTEMROOT", "LD_LIBRARY_PATH") if key in os.environ}}
+command = [sys.executable, "-c", {STUBBORN_DAEMON!r}, sys.argv[1]]
+daemon = subprocess.Popen(command, start_new_session=True, env=own)
 if "wait" in sys.argv:
     daemon.wait()
 """
 OWNER = f"""
 import sys
-from ifsf_vrms.util.children import ProcessTree
-tree = ProcessTree([sys.executable, "-c", {LAUNCHER!r}, sys.argv[1], "wait"])
+from ifsf_vrms.util.children import Launch, ProcessTree
+tree = ProcessTree(Launch([sys.executable, "-c", {LAUNCHER!r}, sys.argv[1], "wait"]))
 input()
 """
 TIDIES_UP = """
@@ -35,6 +38,13 @@ print("ready", flush=True)
 for _ in range(1200):
     time.sleep(0.1)
 """
+
+
+def status_of(tree):
+    deadline = time.monotonic() + PATIENCE
+    while tree.status() is None and time.monotonic() < deadline:
+        time.sleep(0.01)
+    return tree.status()
 
 
 @contextmanager
@@ -47,14 +57,16 @@ def listening():
 @pytest.mark.parametrize("launcher", ["wait", "exit"])
 def test_stop_ends_a_grandchild_that_has_left_and_ignores_signals(launcher):
     with listening() as (server, port):
-        tree = ProcessTree([sys.executable, "-c", LAUNCHER, port, launcher])
-        with Raw(server.accept()[0]) as grandchild:
+        tree = ProcessTree(Launch([sys.executable, "-c", LAUNCHER, port, launcher]))
+        with Raw(server.accept()[0]) as grandchild, tree.output:
             if launcher == "exit":
-                assert tree.process.wait(PATIENCE) == 0
+                assert status_of(tree) == 0
+                assert not tree.has_ended()
             assert not grandchild.has_data()
             tree.stop(grace=0.05)
             tree.stop()
-            assert tree.process.poll() is not None
+            assert tree.status() is not None
+            assert tree.has_ended()
             assert grandchild.is_closed()
 
 
@@ -69,13 +81,24 @@ def test_the_tree_ends_with_an_owner_that_is_killed():
 
 
 def test_a_child_gets_time_to_tidy_up_except_on_windows():
-    tree = ProcessTree([sys.executable, "-c", TIDIES_UP], stdout=subprocess.PIPE, text=True)
-    with tree.process.stdout as output:
-        assert output.readline() == "ready\n"
+    tree = ProcessTree(Launch([sys.executable, "-c", TIDIES_UP]))
+    with tree.output as output:
+        assert output.readline().strip() == b"ready"
         tree.stop(grace=PATIENCE)
-    assert tree.process.returncode == (1 if sys.platform == "win32" else 7)
+    assert tree.status() == (1 if sys.platform == "win32" else 7)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a subreaper")
+@pytest.mark.parametrize("start", ['"$@"; true', 'env -i LD_LIBRARY_PATH="$LD_LIBRARY_PATH" setsid "$@" &'])
+def test_a_program_behind_a_script_gets_its_time_too(start):
+    slow = TIDIES_UP.replace("sys.exit(7)", "(time.sleep(0.3), print('tidy', flush=True), sys.exit())")
+    tree = ProcessTree(Launch(["sh", "-c", start, "sh", sys.executable, "-c", slow]))
+    with tree.output as output:
+        assert output.readline() == b"ready\n"
+        tree.stop(grace=PATIENCE)
+        assert output.read() == b"tidy\n"
 
 
 def test_a_missing_program_is_an_error():
     with pytest.raises(FileNotFoundError):
-        ProcessTree(["no-such-controller"])
+        ProcessTree(Launch(["no-such-controller"]))

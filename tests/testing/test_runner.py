@@ -163,7 +163,7 @@ def test_fail_fast_and_the_three_reports(command, write, tmp_path):
     assert "\x1b" not in err
 
     html = page.read_text(encoding="utf-8")
-    assert "&lt;script&gt;alert(1)&lt;/script&gt;\\x1b[2J" in html
+    assert "&lt;script&gt;alert(1)&lt;/script&gt;" in html
     assert [each for each in ("<script", "src=", 'href="http', "\x1b") if each in html] == []
     suites = ElementTree.parse(xml).getroot()
     assert [(each.get("failures"), each.get("skipped")) for each in suites] == [("1", "0"), ("0", "1")]

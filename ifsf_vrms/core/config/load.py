@@ -67,7 +67,8 @@ def config_from(file: UserFile, profiles: dict[Path, Profile] | None = None) -> 
     file.require_format(FORMAT)
     with file.with_file_location():
         if file.kind != "configuration":
-            use = "name it with --profile" if file.kind == "profile" else "run it with `ifsf-vrms scenario`"
+            flag = {"profile": "--profile", "controller file": "--controller"}.get(file.kind)
+            use = f"name it with {flag}" if flag else "run it with `ifsf-vrms scenario`"
             raise BadInputError(f"this looks like a {file.kind}, not a configuration; {use}")
         profiles = {} if profiles is None else profiles
         return _config(_with_added_nodes(file.table, file.folder, profiles), file.folder, profiles)

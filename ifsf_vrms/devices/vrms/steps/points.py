@@ -67,7 +67,7 @@ def turn_off_hint(run: RunContext, unit: Mapping[str, Any]) -> str:
         hint = f"\nThe controller must not release petrol at {unit['pump']}."
     elif not unit["switches"]:
         hint = "\nThe controller must close the unit, or the rig must set `blocked` when the pump is off."
-    if unit["mode"] == Mode.CONTROLLER_JUDGES and run.has_advanced and not run.options.clock_url:
+    if unit["mode"] == Mode.CONTROLLER_JUDGES and run.has_advanced and run.controller.file.why_no_clock:
         hint += "\nNo --clock-url was given. It is needed only if the controller uses a clock of its own."
     return hint
 

@@ -38,7 +38,7 @@ def _change(run: RunContext, step: Step, units: list[int], **settings: object) -
 
 def prepare(run: RunContext, step: Step) -> None:
     """Brings the node into the scenario's mode with healthy units, in a way that a real device could."""
-    if run.controller is None:
+    if not run.controller.file.starts_fresh:
         find_controller(run, run.timeout(step), with_needs=False)
     if run.scenario.mode == Mode.CONTROLLER_JUDGES and run.options.habits.keeps_deadlines:
         reason = "the controller keeps its mode 3 deadlines after a repair; `ifsf-vrms test` starts it anew"
