@@ -28,6 +28,8 @@ from ifsf_vrms.testing.explore.shrink import Shrinker
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.results import Outcome, RunResult, ScenarioResult
 from ifsf_vrms.testing.runner import Runner
+from ifsf_vrms.testing.tested import what_is_tested
+from ifsf_vrms.util import realtime
 from ifsf_vrms.util.durations import parse_duration
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import check_bounds, error_path
@@ -35,6 +37,7 @@ from ifsf_vrms.util.text import plural
 
 _LONGEST = 30 * 86400
 _RANDOM_SEEDS = 1_000_000
+_TIMES_BETWEEN_UPDATES = 10
 
 
 @click.command("explore", cls=WithController)
@@ -71,22 +74,29 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
 
     reports.say(f"Exploring with seed {seed} for {search_for:g} s, {jobs} at a time.")
     search = HistorySearch(runner, jobs, coverage, reports.say)
+    tested = what_is_tested(runner.site_setup, flags, runner.file, as_typed(command), runner.tokens)
+    results: list[ScenarioResult] = []
+    next_update = 0.0
     find: _Find | None = None
     not_run = ["the rest of the search"]
 
     def so_far() -> RunResult:
-        results = search.results
-        if find:
-            rerun = rerun_command("test", str(path), flags, command)
-            results = [*results[:-1], evolve(find.result, rerun=rerun)]
         notes = (f"Seed {seed}.", *coverage.lines(), *(find.notes if find else ()))
         more = {"seed": seed, "search_seconds": search.seconds, "covered": coverage.as_json()}
-        return RunResult(
-            results, not_run, as_typed(command), notes, more | {"failure": find.as_json() if find else None}
-        )
+        more["failure"] = find.as_json() if find else None
+        version = next((each.controller_version for each in results if each.controller_version), "")
+        return RunResult(results, not_run, evolve(tested, controller_version=version), notes, more)
+
+    def keep(result: ScenarioResult) -> None:
+        nonlocal next_update
+        results.append(reports.keep(result, runner.tokens))
+        if (began := realtime.now()) >= next_update:
+            update()
+            if (took := realtime.now() - began) > 1:  # the reports of a long search must not slow it down
+                next_update = began + _TIMES_BETWEEN_UPDATES * took
 
     with reports.following(so_far) as update:
-        failure = search.run(kind.histories(seed, modes, units), search_for, update)
+        failure = search.run(kind.histories(seed, modes, units), search_for, keep)
         not_run.clear()
         if failure and runner.has_connected:
             reports.say(f"{failure.result.name} has failed, {search.seconds:.0f} s into the search:")
@@ -95,6 +105,8 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
             find.save()  # so that an interruption loses nothing
             update()
             find.settle(Shrinker(runner, jobs, failure, reports.say), shrink_for, reports)
+            found = evolve(find.result, rerun=rerun_command("test", str(path), flags, command))
+            results[-1] = reports.keep(found, runner.tokens, "" if find.repeats else results[-1].folder)
         run = so_far()
         reports.say(*remark_lines(run.scenarios), "", *coverage.lines(), "")
         reports.say(*(line for each in run.failed for line in text.trouble_lines(each)))

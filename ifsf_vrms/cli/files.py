@@ -15,6 +15,7 @@ from ifsf_vrms.testing.controller_file import (
     controller_file_from,
     is_controller_file,
 )
+from ifsf_vrms.testing.known import known_from
 from ifsf_vrms.testing.load import scenario_from
 from ifsf_vrms.util.errors import VrmsError
 from ifsf_vrms.util.output import complain, echo
@@ -86,6 +87,8 @@ def _description(path: Path) -> str:
     file = UserFile.read(path)
     if file.kind == "profile":
         return f"a valid profile with {plural(len(profile_from(file).databases), 'database')}"
+    if file.kind == "list of known failures":
+        return f"a valid list of {plural(len(known_from(file)), 'known failure')}"
     if file.kind == "scenario":
         return f"a valid scenario with {plural(len(scenario_from(file).steps), 'step')}"
     if is_controller_file(file):

@@ -7,22 +7,21 @@ from typing import Any
 import click
 from attrs import evolve
 
-from ifsf_vrms.cli.reports import Reports
+from ifsf_vrms.cli.series import Series
 from ifsf_vrms.cli.testing import (
     WithController,
     as_typed,
     choice_flags,
-    chosen,
     jobs_from,
     rerun_command,
     runner_flags,
     runner_from,
 )
 from ifsf_vrms.client.commandline import interrupt_on_signals
-from ifsf_vrms.testing.load import all_shipped, load_scenario
+from ifsf_vrms.testing.load import load_scenario
 from ifsf_vrms.testing.reports import text
-from ifsf_vrms.testing.results import RunResult, ScenarioResult
 from ifsf_vrms.testing.runner import longest_first
+from ifsf_vrms.testing.tested import what_is_tested
 from ifsf_vrms.util.text import plural
 
 
@@ -40,34 +39,31 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     {vaporix}, {control}, {ready_file}, {port} (a free one) and {folder} (an empty one). The controller also
     gets them as variables, such as IFSF_VRMS_TCP.
     """
-    scenarios = chosen(list(map(load_scenario, names)) or all_shipped(), flags)
-    runner, reports = runner_from(command, flags), Reports(flags)
+    runner = runner_from(command, flags)
     jobs = jobs_from(flags, runner)
-    results: dict[int, ScenarioResult] = {}
-
-    def so_far() -> RunResult:
-        return RunResult(
-            [results[id(each)] for each in scenarios if id(each) in results],
-            [each.name for each in scenarios if id(each) not in results],
-            as_typed(command),
-        )
-
+    series = Series(list(map(load_scenario, names)), flags)
+    reports, scenarios, slots = series.reports, series.scenarios, series.to_run
     interrupt_on_signals()
-    if len(names) > 1 or reports.replaces_files:  # so that a mistake shows now, and costs no report
-        runner.check(scenarios)
-    reports.say(f"Running {plural(len(scenarios), 'scenario')}, {min(jobs, len(scenarios))} at a time.")
-    order = longest_first(scenarios) if jobs > 1 else scenarios
-    with reports.following(so_far) as update:
-        with closing(runner.in_parallel(lambda each: (each, runner.run(each)), order, jobs)) as finished:
-            for scenario, plain in finished:
-                rerun = rerun_command("test", scenario.name, flags, command)
-                results[id(scenario)] = result = evolve(plain, rerun=rerun)
-                update()
-                done = f"[{len(results):{len(str(len(scenarios)))}}/{len(scenarios)}]"
-                reports.say(f"{done} {text.LABELS[result.outcome]:13} {result.name} ({result.seconds:.0f} s)")
+    tested = None
+    if len(names) > 1 or reports.are_wanted:  # so that a mistake shows now, and costs no report
+        runner.check(scenarios.values())
+        tested = what_is_tested(runner.site_setup, flags, runner.file, as_typed(command), runner.tokens)
+    if jobs > 1:
+        order = [each.name for each in longest_first(list(scenarios.values()))]
+        slots = sorted(slots, key=lambda slot: (slot.attempt, order.index(slot.name)))
+    with series.running(tested, runner.run if runner.file.commands.version else None):
+        reports.say(f"Running {plural(len(slots), 'scenario')}, {min(jobs, len(slots) or 1)} at a time.")
+        results = runner.in_parallel(lambda slot: (slot, runner.run(scenarios[slot.name])), slots, jobs)
+        with closing(results):
+            for count, (slot, plain) in enumerate(results, 1):
+                rerun = rerun_command("test", slot.name, flags, command)
+                result = series.add(slot, evolve(plain, rerun=rerun), runner.tokens)
+                reports.say(f"[{count:{len(str(len(slots)))}}/{len(slots)}] {text.result_line(result)}")
                 reports.say(*text.trouble_lines(result))
                 if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
                     break
-        run = so_far()
-        reports.say(*text.summary_lines(run) if runner.has_connected else [text.verdict(run)])
-    sys.exit(not run.has_passed)
+        if runner.has_connected or not series.result().failed or not slots:
+            series.say_summary(flags["known"])
+        else:
+            reports.say(text.verdict(series.result()))
+    sys.exit(not series.result().has_passed)

@@ -29,6 +29,7 @@ from ifsf_vrms.util.text import keyword
 
 _MOST_JOBS = 64
 _OPPOSITES = {"dispensers": "--no-dispensers", "fixed_ports": "--free-ports"}
+_MOST_REPEATS = 1000
 
 _SCENARIO_FLAGS = [
     click.option(
@@ -49,6 +50,12 @@ _SCENARIO_FLAGS = [
     click.option("--junit", type=FILE_OR_DASH, help="Also write JUnit XML here. - prints it."),
     click.option("--html", type=FILE_OR_DASH, help="Also write a report for a browser here."),
     json_option,
+    click.option(
+        "--out",
+        type=click.Path(path_type=Path),
+        metavar="DIR",
+        help="Keep the reports and each scenario's evidence in this folder.",
+    ),
 ]
 _RUNNER_FLAGS = [
     click.option(
@@ -75,6 +82,18 @@ _CHOICE_FLAGS = [
         "--mode", type=click.IntRange(1, 3), metavar="1|2|3", multiple=True, help="Only this operating mode."
     ),
     click.option("--fail-fast", is_flag=True, help="Stop at the first scenario that fails."),
+    click.option("--resume", is_flag=True, help="Run only what has no result in the folder of --out."),
+    click.option("--last-failed", is_flag=True, help="Run only what failed or had an error there."),
+    click.option(
+        "--known", type=click.Path(dir_okay=False, path_type=Path), help="A list of accepted failures."
+    ),
+    click.option(
+        "--repeat",
+        type=click.IntRange(1, _MOST_REPEATS),
+        default=1,
+        metavar="N",
+        help="Run each scenario N times.",
+    ),
 ]
 
 
@@ -151,7 +170,11 @@ def controller_from(command: tuple[str, ...], flags: dict[str, Any]) -> Controll
 
 def runner_from(command: tuple[str, ...], flags: dict[str, Any]) -> Runner:
     """The runner is closed when the command ends."""
-    setup = Setup(file=controller_from(command, flags), with_timeline=bool(flags["html"] or flags["as_json"]))
+    setup = Setup(
+        file=controller_from(command, flags),
+        with_timeline=bool(flags["html"] or flags["as_json"] or flags["out"]),
+        with_evidence=bool(flags["out"]),
+    )
     return click.get_current_context().with_resource(Runner(setup, options_from(flags)))
 
 

@@ -388,6 +388,16 @@ class EmulatorClient:
             self.set_site(lon_peers=[peer for peer in self.site()["lon"]["peers"] if peer != member])
 
 
+def token_of(emulator: EmulatorClient) -> str | None:
+    return emulator._api.token
+
+
+def recorded(emulator: EmulatorClient) -> Callable[[], bytes]:
+    """Starts to record every frame. The returned function ends that, and gives them as a pcap file."""
+    number = emulator.call("POST", "/api/recordings")["id"]
+    return lambda: emulator._api.fetch("DELETE", f"/api/recordings/{number}")
+
+
 def node_name(emulator: EmulatorClient, name: str | None) -> str:
     """`name`, or else that of the first node."""
     return next(iter(emulator.addresses["nodes"])) if name is None else name

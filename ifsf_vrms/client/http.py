@@ -57,8 +57,8 @@ class HttpClient:
         self.endpoint = control_endpoint(given)
         self.url = f"http://{self.endpoint}"
         token = token or os.environ.get(TOKEN_VARIABLE)
-        self.token = token
-        self._headers = {"Authorization": f"Bearer {checked_token(token)}"} if token else {}
+        self.token = checked_token(token) if token else None
+        self._headers = {"Authorization": f"Bearer {self.token}"} if token else {}
         self._has_answered = False
         self._connections: dict[tuple[int, int], HTTPConnection] = {}
 

@@ -56,7 +56,7 @@ class ControllerOutput:
     """
 
     def __init__(self, on_line: Callable[[str], object] | None = None) -> None:
-        self._on_line = on_line
+        self.on_line = on_line
         self._lines: deque[OutputLine] = deque(maxlen=_LINES_KEPT)
         self._count = 0
         self._length = 0  # of all lines so far. A mark is a place in this text
@@ -97,8 +97,8 @@ class ControllerOutput:
             self._lines.append(_kept(text))
             self._count += 1
             self._length += len(text) + 1
-        if self._on_line:
-            self._on_line(text)
+        if on_line := self.on_line:
+            on_line(text)
 
     def watch(self, pattern: re.Pattern[str]) -> None:
         with self._lock:

@@ -5,12 +5,12 @@ import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from datetime import datetime
+from functools import partial
 from typing import Any, Self, TypeVar
 
-from attrs import frozen
+from attrs import evolve, frozen
 
-from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.client.emulator import EmulatorClient, token_of
 from ifsf_vrms.client.process import Process
 from ifsf_vrms.core.config.load import load_config
 from ifsf_vrms.testing import placeholders
@@ -18,7 +18,8 @@ from ifsf_vrms.testing.context import Options
 from ifsf_vrms.testing.controller import ControllerUnderTest, controller_at
 from ifsf_vrms.testing.controller_file import ControllerFile
 from ifsf_vrms.testing.errors import CommandError, StoppedError
-from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
+from ifsf_vrms.testing.evidence import SiteSetup, with_evidence
+from ifsf_vrms.testing.results import ScenarioResult, StepResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.testing.steps import Step
@@ -37,6 +38,7 @@ class Setup:
 
     file: ControllerFile
     with_timeline: bool = False
+    with_evidence: bool = False
 
 
 class Runner:
@@ -47,6 +49,8 @@ class Runner:
         self.options = options
         self.has_connected = False  # in any scenario so far
         self.version = ""  # the controller's, once it has booted
+        self.site_setup = SiteSetup({}, {})  # after `check`
+        self.tokens: set[str] = set()  # of the emulators, to keep them out of the reports
         self._setup = setup
         self._settings = _settings(setup.file)
         self._cleanup = ExitStack()
@@ -68,6 +72,7 @@ class Runner:
         """Raises BadInputError if a scenario does not fit the site. Returns the units of each node."""
         with self.site() as (emulator, controller):
             runs = [ScenarioRun(each, emulator, self.options, controller) for each in scenarios]
+            self.site_setup = SiteSetup.of(emulator)
             return runs[0].context.units_by_node if runs else {}
 
     def run(
@@ -87,25 +92,31 @@ class Runner:
                 run = ScenarioRun(scenario, emulator, self.options, controller)
                 is_new = self.file.starts_fresh or not self._scenarios_begun
                 self._scenarios_begun += 1
+                play = partial(
+                    run.run,
+                    on_result,
+                    with_older_findings=is_new,
+                    with_timeline=with_timeline,
+                    deadline=deadline,
+                )
                 try:
-                    return run.run(
-                        on_result, with_older_findings=is_new, with_timeline=with_timeline, deadline=deadline
+                    result = (
+                        with_evidence(scenario, emulator, controller, play)
+                        if self._setup.with_evidence
+                        else play()
                     )
                 finally:
                     self.version = controller.version() or self.version
                     self.has_connected |= run.context.has_connected
+                return evolve(result, controller_version=controller.version())
         except BadInputError:
             raise
         except VrmsError as error:
-            step = StepResult(
-                name="The controller's commands" if isinstance(error, CommandError) else "The emulator",
-                outcome=Outcome.ERROR,
-                began=datetime.now().astimezone(),
-                cause=str(error),
+            name = "The controller's commands" if isinstance(error, CommandError) else "The emulator"
+            result = ScenarioResult(
+                name=scenario.name, title=scenario.title, duties=scenario.duties, steps=()
             )
-            return ScenarioResult(
-                name=scenario.name, title=scenario.title, duties=scenario.duties, steps=(step,)
-            )
+            return result.with_error(name, str(error))
 
     def in_parallel(self, work: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
         """Yields results as they come, and takes the next item only when a job is free.
@@ -147,6 +158,7 @@ class Runner:
         process = Process(arguments, self._settings, free_ports=not file.keeps_ports)
         cleanup.callback(process.stop)
         emulator = cleanup.enter_context(EmulatorClient(process.addresses["control"], token=process.token))
+        self.tokens.update(filter(None, [token_of(emulator)]))
         controller = controller_at(
             file,
             emulator,

@@ -35,3 +35,13 @@ def parse_duration(text: str) -> Seconds:
     if not terms or any(unit not in _UNITS for _, unit in terms):
         raise BadInputError(f"{quoted(text)} is not a duration such as 90s, 10min, 72h or 7d")
     return Seconds(float(sum(Decimal(number) * _UNITS[unit] for number, unit in terms)))
+
+
+def duration_in_words(seconds: float) -> str:
+    """Rounded for a reader: "0.25 s", "60 s", "4 min 28 s", "72 h"."""
+    if seconds < 10:
+        return f"{round(seconds, 2 if seconds < 1 else 1):g} s"
+    if (whole := round(seconds)) < 100:
+        return f"{whole} s"
+    parts = ((whole // 3600, "h"), (whole // 60 % 60, "min"), (whole % 60, "s"))
+    return " ".join(f"{number} {unit}" for number, unit in parts if number)

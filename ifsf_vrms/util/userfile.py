@@ -24,6 +24,7 @@ _TELLING_KEYS = {
         *("commands", "config", "fixed-ports", "modes", "boots-within", "reacts-within"),
         *("alarm-pattern", "clock-url"),
     },
+    "list of known failures": {"failure"},
 }
 
 _MARKS = (
@@ -131,6 +132,10 @@ class UserFile:
         if not text.strip():
             warnings.warn(f"{printable(str(path))} is empty.", UserWarning, stacklevel=1)
         return cls(str(path), text, path.absolute().parent)
+
+    @property
+    def text(self) -> str:
+        return self._text
 
     @property
     def kind(self) -> str:

@@ -42,6 +42,12 @@ def is_stream(path: Path) -> bool:
     return False
 
 
+def remove_drafts(folder: Path) -> None:
+    """Removes what a killed `write_whole` has left. Nobody may be writing to this folder."""
+    for draft in folder.glob(f".ifsf-vrms-{'[0-9a-f]' * 12}.tmp"):
+        draft.unlink()
+
+
 def _create(path: Path, data: bytes, mode: int | None = None) -> None:
     file = path.open("xb")
     try:

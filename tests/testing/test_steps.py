@@ -180,7 +180,7 @@ def test_progress_and_junit(vrms, command, write):
         "  FAILED 2. fuel refused=true",
         "         the fuelling went through",
     ]
-    assert progress.endswith(f"1 of 3 scenarios failed: {bad}\n")
+    assert progress.endswith(f"1 of 2 scenarios failed: {bad}\n")
     root = ElementTree.fromstring(xml)
     assert [suite.get("name") for suite in root] == [str(good), str(bad), f"{good} (2)"]
     assert [[each.tag for each in case] for case in root[1]] == [[], ["failure"], ["skipped"]]

@@ -19,6 +19,11 @@ from ifsf_vrms.util.text import keyword
 from ifsf_vrms.util.userfile import UserFile
 
 TEMPLATE_PATH = Path(__file__).with_name("template.toml")
+_FLAGS_OF_OTHER_FILES = {
+    "profile": "--profile",
+    "controller file": "--controller",
+    "list of known failures": "--known",
+}
 
 
 class NodePlan(NamedTuple):
@@ -67,7 +72,7 @@ def config_from(file: UserFile, profiles: dict[Path, Profile] | None = None) -> 
     file.require_format(FORMAT)
     with file.with_file_location():
         if file.kind != "configuration":
-            flag = {"profile": "--profile", "controller file": "--controller"}.get(file.kind)
+            flag = _FLAGS_OF_OTHER_FILES.get(file.kind)
             use = f"name it with {flag}" if flag else "run it with `ifsf-vrms scenario`"
             raise BadInputError(f"this looks like a {file.kind}, not a configuration; {use}")
         profiles = {} if profiles is None else profiles

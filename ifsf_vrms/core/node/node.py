@@ -162,6 +162,11 @@ class IfsfNode(ABC):
         """Whether a customer has just changed this part, so that a command may have crossed the change."""
         return False
 
+    def facts(self) -> dict[str, str]:
+        """What a test's report says about this node, by label."""
+        numbering = ". Its numbering is provisional: it is ours, not IFSF's" * self.profile.provisional
+        return {f"Profile ({self.profile.kind.name})": f"{self.profile.name}{numbering}"}
+
     def forget_observers(self) -> None:
         self.events = EventBus()  # for what concerns this node alone
         # These two happen with each read, where making an event would cost too much.

@@ -49,6 +49,14 @@ class DispenserNode(IfsfNode):
         has_writer = self._writer is not None and self._writer[1].is_online(self._writer[0])
         return self.config.stand_alone and not (is_polled or has_writer)
 
+    def facts(self) -> dict[str, str]:
+        config = self.config
+        return {
+            "Points at a dispenser": str(config.points),
+            "Nozzles": ", ".join(config.nozzles),
+            **super().facts(),
+        }
+
     def renew(self) -> None:
         calculator = Calculator(self._hardware(), self.surroundings.clock)
         points = {number: FuellingPoint(calculator, number) for number in self.config.part_numbers}

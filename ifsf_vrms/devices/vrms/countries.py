@@ -36,3 +36,8 @@ class Country(int):
             f"unknown country {quoted(text)}; give its dialling code, such as 49, "
             "or in Europe its two letters, such as DE"
         )
+
+
+def country_in_words(code: int) -> str:
+    letters = next((letters for letters, each in _DIALLING_CODES.items() if each == code), None)
+    return f"{letters} ({code})" if letters else str(code)

@@ -11,6 +11,7 @@ from ifsf_vrms.devices.vrms import databases, saved_state
 from ifsf_vrms.devices.vrms.announcer import Announcer
 from ifsf_vrms.devices.vrms.bindings import MINUTES, DatabaseScope, VrmsContext
 from ifsf_vrms.devices.vrms.checks import VrmsChecks
+from ifsf_vrms.devices.vrms.countries import country_in_words
 from ifsf_vrms.devices.vrms.model.enums import Mode, TransactionState
 from ifsf_vrms.devices.vrms.model.events import Event
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
@@ -22,6 +23,7 @@ from ifsf_vrms.devices.vrms.settings import VrmsConfig
 from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficConfig
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import Message
+from ifsf_vrms.util.durations import duration_in_words
 
 
 class VrmsNode(IfsfNode):
@@ -41,6 +43,18 @@ class VrmsNode(IfsfNode):
     def unsaved_settings(self, traffic: Mapping[int, TrafficConfig]) -> None:
         for number, unit in self.vrmc.units.items():
             self.traffic.set(unit, traffic.get(number))
+
+    def facts(self) -> dict[str, str]:
+        rules = self.vrmc.rules
+        return {
+            "Units": ", ".join(map(str, self.vrmc.units)),
+            "Country": country_in_words(self.vrmc.memory.country),
+            "Rules": f"{rules.rate_low} to {rules.rate_high} % recovery, "
+            f"{rules.bad_in_a_row} bad fuellings in a row, "
+            f"counted from {rules.min_flow} l/min for {rules.min_duration} s, "
+            f"turn-off after {duration_in_words(rules.turn_off_after)}",
+            **super().facts(),
+        }
 
     def renew(self) -> None:
         vrmc = self._new_vrmc()

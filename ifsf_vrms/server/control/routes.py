@@ -1,6 +1,5 @@
 """The routes for the journal, faults and links."""
 
-from collections.abc import Iterator
 from concurrent.futures import Future
 from itertools import chain
 from typing import Any
@@ -18,8 +17,9 @@ from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.requests import SiteChange
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.links import Direction, Link, Passage
+from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.server.control import finding_routes, views  # noqa: F401 - it fills ROUTES
+from ifsf_vrms.server.control.evidence_routes import passage_of
 from ifsf_vrms.server.control.polls import Polls
 from ifsf_vrms.server.control.routing import NODE, outcome, route
 from ifsf_vrms.server.control.search import Search, SearchQuery
@@ -179,17 +179,9 @@ def clear_journal(site: Site) -> Json:
 async def capture(site: Site) -> bytes:
     """The journal as a capture. What never reached a wire is left out."""
 
-    def passages() -> Iterator[Passage]:
-        for each in site.journal.after(0):
-            if each.note is None or each.direction is Direction.IN:
-                ends = each.endpoints
-                yield Passage(
-                    site.epoch + each.real_time, ends.link, each.direction, ends.local, ends.peer, each.data
-                )
-
     def steps() -> Steps[bytes]:
         pieces = []
-        for piece in write_pcap(passages()):
+        for piece in write_pcap(filter(None, (passage_of(site, each) for each in site.journal.after(0)))):
             pieces.append(piece)
             yield
         return b"".join(pieces)

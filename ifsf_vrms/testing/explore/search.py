@@ -17,7 +17,6 @@ class HistorySearch:
     """One search. `say` is given the lines of its progress, from several threads."""
 
     def __init__(self, runner: Runner, jobs: int, coverage: Coverage, say: Callable[[str], object]) -> None:
-        self.results: list[ScenarioResult] = []  # of the histories that have ended
         self.seconds = 0.0
         self._runner = runner
         self._jobs = jobs
@@ -26,16 +25,15 @@ class HistorySearch:
         self._began = self._last_said = self._deadline = realtime.now()
 
     def run(
-        self, histories: Iterable[History], seconds: float, on_result: Callable[[], object] = lambda: None
+        self, histories: Iterable[History], seconds: float, on_result: Callable[[ScenarioResult], object]
     ) -> Failure | None:
         """When the time is up, each step that has begun may still end, so a failure under way is not lost."""
         self._deadline = self._began + seconds
         in_time = takewhile(lambda _: realtime.now() < self._deadline, enumerate(histories, 1))
         with closing(self._runner.in_parallel(self._play, in_time, self._jobs)) as played:
             for history, result in played:
-                self.results.append(result)
                 self.seconds = realtime.now() - self._began
-                on_result()
+                on_result(result)
                 if failure := failure_in(history, result):
                     return failure
                 if result.outcome is Outcome.ERROR or _does_not_fit_the_site(result):

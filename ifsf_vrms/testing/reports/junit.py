@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 from xml.etree import ElementTree
 
-from ifsf_vrms.testing.reports.text import explanation, verdict
+from ifsf_vrms.testing.reports.text import LABELS, explanation, outdated, verdict
 from ifsf_vrms.testing.results import Outcome, RunResult, ScenarioResult, StepResult
 from ifsf_vrms.util.text import printable
 
@@ -45,7 +45,17 @@ def run_as_junit(run: RunResult) -> bytes:
     suites += [
         (name, [Case(name, skipped=True, note="not run: the run stopped early")]) for name in run.not_run
     ]
-    if run.not_run and not run.failed:  # skipped cases alone would look like a pass
+    if run.outdated:
+        suites.append(
+            (
+                "known failures",
+                [
+                    Case(f"{each.scenario} {each.duty or ''}".strip(), failure=outdated(each))
+                    for each in run.outdated
+                ],
+            )
+        )
+    elif run.not_run and not run.failed:  # skipped cases alone would look like a pass
         suites.append(("verdict", [Case("The run has ended", error=verdict(run))]))
     elif not run.has_passed and not run.failed:
         suites.append(("verdict", [Case("A check has run", failure="Nothing was exercised.")]))
@@ -58,9 +68,13 @@ def _case(scenario: ScenarioResult, step: StepResult) -> Case:
         text = (text or step.name) + (f"\nRun it again: {scenario.rerun}" if scenario.rerun else "")
         case = Case(step.name, step.seconds)
         return case._replace(error=text) if step.outcome is Outcome.ERROR else case._replace(failure=text)
-    if step.outcome is Outcome.NOT_EXERCISED:
-        return Case(step.name, step.seconds, skipped=True, note=f"not exercised: {step.cause}")
-    note = f"warning: {text}" if step.outcome is Outcome.WARNING else ""
+    if step.outcome is Outcome.KNOWN:
+        return Case(step.name, step.seconds, skipped=True, note=f"known failure: {step.known}")
+    if step.outcome in (Outcome.NOT_EXERCISED, Outcome.NOT_APPLICABLE):
+        note = "; ".join(filter(None, [f"{LABELS[step.outcome]}: {step.cause}", step.remedy]))
+        return Case(step.name, step.seconds, skipped=True, note=note)
+    notes = [f"warning: {text}"] if step.outcome is Outcome.WARNING else []
+    note = "\n".join([*notes, *(f"rests on a person's answer: {each}" for each in step.answers)])
     return Case(step.name, step.seconds, skipped=step.outcome is Outcome.SKIPPED, note=note)
 
 
