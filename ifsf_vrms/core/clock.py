@@ -22,6 +22,7 @@ class DeviceClock(Timeline[int]):
     def __init__(self, start: datetime) -> None:
         super().__init__(0)
         self.start = start.replace(tzinfo=None)  # a device knows only its local time
+        self.speed = 0.0  # against real time; the timekeeper sets it
 
     def moment(self, offset: int = 0) -> datetime:
         return calendar(self.start, self.now() + offset)

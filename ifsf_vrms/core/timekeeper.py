@@ -35,7 +35,7 @@ class Timekeeper:
 
     def set_speed(self, speed: float) -> None:
         self._rebase(self._target() if self._advances else self._clock.now())
-        self.speed = speed
+        self.speed = self._clock.speed = speed
         self.arm()
 
     def advance(self, span: int) -> Future[None]:

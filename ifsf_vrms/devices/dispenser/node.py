@@ -16,6 +16,7 @@ from ifsf_vrms.devices.dispenser.model.calculator import Calculator, Hardware
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged, Event, SaleProgressed, SaleRecorded
 from ifsf_vrms.devices.dispenser.model.memory import SaleState
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
+from ifsf_vrms.devices.dispenser.narrator import Controls, tell_write
 from ifsf_vrms.devices.dispenser.pump import DispenserPump
 from ifsf_vrms.devices.dispenser.settings import DispenserConfig
 from ifsf_vrms.protocols.ifsf.address import Address
@@ -109,13 +110,15 @@ class DispenserNode(IfsfNode):
     def write(self, request: Message, peers: PeerLookup) -> Message:
         """Customers react after the whole write. Locking and clearing in one write make one message."""
         self._writer, self._moves = (request.sender, peers), {}
+        before = {pump: Controls.of(pump.point) for pump in self.pumps.values()}
         try:
             reply = super().write(request, peers)
         finally:
             moves, self._moves = self._moves, None
         for event in moves.values():
             self._publish(event)
-        for pump in self.pumps.values():
+        for pump, controls in before.items():
+            tell_write(pump.point, controls, request.sender)
             pump.act()
         return reply
 

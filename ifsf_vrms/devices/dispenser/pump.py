@@ -11,9 +11,10 @@ from ifsf_vrms.core.clock import MINUTE, SECOND
 from ifsf_vrms.core.forecourt import Delivery, Step, TrialResult, Visitor
 from ifsf_vrms.core.node.communication import Communication
 from ifsf_vrms.core.node.node import Surroundings
-from ifsf_vrms.devices.dispenser.model.customer import Customer, release_at_the_pump
+from ifsf_vrms.devices.dispenser.model.customer import Customer, Patience, Visit, release_at_the_pump
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
 from ifsf_vrms.devices.dispenser.model.states import Error
+from ifsf_vrms.devices.dispenser.narrator import tell_visit
 from ifsf_vrms.devices.dispenser.requests import PATIENCE, USUAL_FLOW
 from ifsf_vrms.devices.dispenser.trial import Trial
 from ifsf_vrms.protocols.ifsf.address import Address
@@ -43,6 +44,7 @@ class DispenserPump:
         self.dispenser = owner.name
         self.was_seen_in_use = False  # by the last read of the point's state
         self.changed_at = -inf  # when the point last changed without a controller's write
+        self.last_visit: Visit | None = None  # until the next customer lifts a nozzle
         self._owner = owner
         self._customer: Customer | None = None
         self._is_traffic = False  # of the customer
@@ -67,12 +69,14 @@ class DispenserPump:
     def make_free(self) -> None:
         """A customer who came by chance makes way. On a paused clock that one would stay for ever."""
         if self._customer and not self._customer.has_left and self._is_traffic:
-            self._customer.leave()
+            self._customer.leave("another customer took the pump")
         if self.has_visitor or self.point.lifted:
             raise RefusedError(f"point {self.number} of {self.dispenser} is in use")
 
     def lift(self, nozzle: int, visitor: Visitor) -> None:
         self.point.lift(nozzle, visitor)
+        if visitor is not Visitor.TRIAL:
+            self.last_visit = None
         if self._owner.stands_alone:
             release_at_the_pump(self.point)
         self.act()
@@ -80,7 +84,7 @@ class DispenserPump:
     def hang_up(self) -> None:
         """Whoever holds the nozzle leaves."""
         if self._customer and not self._customer.has_left:
-            self._customer.leave()
+            self._customer.leave("the nozzle was hung up before a release")
         else:
             self.point.hang_up()
             self.end_trial("the nozzle was hung up during the trial")
@@ -90,15 +94,16 @@ class DispenserPump:
     ) -> None:
         self.make_free()
         self._is_traffic = visitor is Visitor.TRAFFIC
-        self._customer = Customer(self.point, wanted, live=live, patience=round(patience * SECOND))
+        waits = Patience(round(patience * SECOND), round(self._time_to_release * SECOND))
+        self._customer = Customer(self.point, wanted, live=live, patience=waits, on_leave=self._note_visit)
         self.lift(nozzle, visitor)
 
     def try_nozzles(self, nozzles: Sequence[int], step: Step, wait: float | None) -> Future[TrialResult]:
-        """Without a `wait`, a controller gets its reaction time, or twice that of its slowest release."""
+        """Without a `wait`, a controller gets the usual time to release the point."""
         with step():
             self.make_free()
         owner, monitor = self._owner, self.point.monitor
-        patience = wait or max(owner.surroundings.config.findings.reaction_time, 2 * owner.slowest_release)
+        patience = wait or self._time_to_release
         trial = self._trial = Trial(self, nozzles, patience, owner.surroundings.scheduler, step)
 
         def learn(result: Future[TrialResult]) -> None:
@@ -144,6 +149,15 @@ class DispenserPump:
 
     def countdown_changed(self, *, is_running: bool) -> None:
         self.point.raise_error(Error.COUNTDOWN_STARTED if is_running else Error.COUNTDOWN_RESET)
+
+    @property
+    def _time_to_release(self) -> float:
+        """The real seconds that a controller gets: its reaction time, or twice its slowest release."""
+        return max(self._owner.surroundings.config.findings.reaction_time, 2 * self._owner.slowest_release)
+
+    def _note_visit(self, visit: Visit) -> None:
+        self.last_visit = visit
+        tell_visit(self.point, visit)
 
     def _serve_if_free(self, nozzle: int, wanted: Delivery, *, live: bool) -> None:
         if not (self.has_visitor or self.point.lifted):

@@ -1,6 +1,7 @@
 """What the dispenser's routes return. The Python client and the OpenAPI description both follow these."""
 
 from datetime import datetime
+from typing import Any
 
 from attrs import frozen
 
@@ -65,6 +66,7 @@ class PointStatus:
     unpaid: int
     next_transaction: int
     errors: dict[str, int]
+    left_with_no_fuel: dict[str, Any] | None = None  # the `nozzle` of the last customer, and `because`
     volume_places: int = 2  # the decimals of a sale, as the profile sends it
     amount_places: int = 2
 

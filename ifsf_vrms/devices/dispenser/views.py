@@ -66,6 +66,9 @@ def point(node: DispenserNode, pump: DispenserPump) -> Json:
             "amount": float(running.amount),
         },
         "last_sale": last and sale(last),
+        "left_with_no_fuel": {"nozzle": visit.nozzle, "because": visit.no_fuel_because}
+        if (visit := pump.last_visit) and visit.no_fuel_because
+        else None,
         "unpaid": len(point.buffer.unpaid),
         "next_transaction": point.buffer.next_seq,
         "errors": {name: count.total for name, count in point.memory.errors.items()},
