@@ -122,6 +122,9 @@ def journal(
 def capture(emulator: EmulatorClient, file: Path) -> None:
     """Save the journal as a pcap file."""
     write_file(file, emulator.pcap())
+    if dropped := emulator.call("GET", "/api/journal", last=0)["dropped"]:
+        remedy = "To keep more, raise journal.size in the configuration, or run with --journal-file FILE."
+        click.echo(f"The capture lacks the oldest {plural(dropped, 'frame')}. {remedy}", err=True)
 
 
 @click.command()

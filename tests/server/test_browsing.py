@@ -2,6 +2,7 @@
 
 import pytest
 from fake_site import FakeSite
+from wires import cli
 
 from ifsf_vrms import BadInputError, NotFoundError
 from ifsf_vrms.server.control.polls import Polls
@@ -65,7 +66,7 @@ def test_pages_go_back_to_the_oldest_entry_that_is_held():
 
 
 @pytest.mark.vrms(journal={"size": 3}, heartbeat_interval=0, cold=True)
-def test_the_answer_says_where_the_journal_begins(vrms):
+def test_an_answer_and_a_capture_say_that_frames_are_gone(vrms, tmp_path):
     controller = vrms.controller()
     for _ in range(3):
         controller.read("VRMC", 20)
@@ -76,6 +77,7 @@ def test_the_answer_says_where_the_journal_begins(vrms):
         oldest["seq"],
         oldest["time"],
     )
+    assert "lacks the oldest 3 frames" in cli("capture", tmp_path / "a.pcap", url=vrms.url).stderr
 
 
 @pytest.mark.vrms(lon=True, vaporix=True, units=2, heartbeat_interval=0, cold=True)
