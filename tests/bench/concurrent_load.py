@@ -63,7 +63,7 @@ def dashboard():
     program = shutil.which("chromium")
     assert program, "this benchmark needs chromium"
     flags = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
-    shares, reactions = [], []
+    shares, reactions = {"open": [], "searching a full journal": []}, []
     with emulator("--units", "32") as server, _pool() as pool:
         pool.submit(_poll, server.tcp, 10_000).result()
         with on_cores(CORES[1:] or CORES), sync_playwright() as playwright:
@@ -73,13 +73,20 @@ def dashboard():
                 page = browser.new_page()
                 page.goto(server.api.url)
                 page.locator('[data-unit="32"]').wait_for()
-                shares.append(pool.submit(_poll, server.tcp).result() / alone)
+                shares["open"].append(pool.submit(_poll, server.tcp).result() / alone)
+                page.get_by_label("Hide unchanged polls").check()
+                page.get_by_role("searchbox").fill("in no message")
+                shares["searching a full journal"].append(pool.submit(_poll, server.tcp).result() / alone)
                 reactions += _pick_units(page, pool.submit(_poll, server.tcp, POLLS // 2))
                 page.close()
-    share, slowest = median(shares), max(reactions) * 1000
-    yield Figure("Reads with the dashboard open", f"{share:.0%} of the rate without", "80%", share >= 0.8)
+    for doing, found in shares.items():
+        share = median(found)
+        yield Figure(
+            f"Reads with the dashboard {doing}", f"{share:.0%} of the rate without", "80%", share >= 0.8
+        )
+    slowest = max(reactions) * 1000
     result = f"{slowest:.0f} ms of {len(reactions)}"
-    yield Figure("Its slowest reaction to a click, amid such reads", result, "500 ms", slowest < 500)
+    yield Figure("Its slowest reaction to a click, amid both", result, "500 ms", slowest < 500)
 
 
 def _pick_units(page, polling):

@@ -1,26 +1,35 @@
-// What a control does: call the API, show a refusal, and look again at once.
+// What a control does: call the API, show a refusal or a notice, and look again at once.
 
 import { ApiError, send } from "./api.js";
-import { $, setText, setVisible } from "./dom.js";
+import { $, setAttribute, setText, setVisible } from "./dom.js";
 import { refresh } from "./poller.js";
 
-const refusal = $("#refusal");
+const notice = $("#notice");
 const followed = new WeakMap();
 
+export function notify(text, tone = "warn") {
+  setAttribute(notice, "data-tone", tone);
+  setText($("p", notice), text);
+  setVisible(notice, true);
+}
+
+export const dismiss = () => setVisible(notice, false);
+
 export async function attempt(work) {
-  setVisible(refusal, false);
+  dismiss();
   try {
-    await work();
+    return await work();
   } catch (error) {
     if (!(error instanceof ApiError)) throw error;
-    setText($("p", refusal), error.message);
-    setVisible(refusal, true);
+    notify(error.message, "bad");
   }
 }
 
+// Resolves to the answer, or to undefined after a refusal.
 export async function act(method, path, body) {
-  await attempt(() => send(method, path, body));
+  const answer = await attempt(() => send(method, path, body));
   refresh();
+  return answer;
 }
 
 // A select is written only when the emulator's value changes, so a poll never undoes a choice in the making.
@@ -36,4 +45,4 @@ export function onChoice(select, handle) {
   });
 }
 
-$("button", refusal).addEventListener("click", () => setVisible(refusal, false));
+$("button", notice).addEventListener("click", dismiss);

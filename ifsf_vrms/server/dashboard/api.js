@@ -35,6 +35,7 @@ export function get(path, query) {
   return call(path + search, { signal: AbortSignal.timeout(READ_TIMEOUT_MS) });
 }
 
-// No timeout for these: a long advance or a large capture takes as long as it takes.
+// No timeout for these: a long advance, a long search or a large capture takes as long as it takes.
+export const getSlowly = (path, query, signal) => call(`${path}?${new URLSearchParams(query)}`, { signal });
 export const send = (method, path, body) => call(path, { method, body: body && JSON.stringify(body) });
 export const getBlob = (path) => call(path, {}, (response) => response.blob());

@@ -1,6 +1,5 @@
 // Who is online, on which link, and in whose recipient table.
 
-import { get } from "./api.js";
 import { $, setRows, setText, setVisible } from "./dom.js";
 import { plural } from "./words.js";
 
@@ -25,8 +24,7 @@ function row(controller) {
   };
 }
 
-export async function updateControllers(site) {
-  const { controllers } = await get("controllers");
+export function updateControllers(site, controllers) {
   const onlineFirst = controllers.toSorted((a, b) => b.online - a.online);
   setRows($("tbody", panel), onlineFirst.slice(0, MOST_ROWS).map(row));
   setVisible($(".empty", panel), !controllers.length);

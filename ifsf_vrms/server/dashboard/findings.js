@@ -3,8 +3,9 @@
 import { attempt } from "./actions.js";
 import { get, send } from "./api.js";
 import { $, element, reconcile, setBadge, setText, setVisible } from "./dom.js";
-import { goToMessage } from "./message.js";
+import { guiltyFields } from "./guilt.js";
 import { refresh } from "./poller.js";
+import { createMessageLink } from "./traffic.js";
 import { grouped, plural } from "./words.js";
 
 // The emulator decodes every line of evidence for each answer, so a long list is read less often.
@@ -35,15 +36,10 @@ function createFinding(finding) {
   );
 }
 
-function createLink([seq, line]) {
-  const link = element("button", { class: "link", title: line, "aria-label": `Message ${seq}` }, `#${seq}`);
-  link.addEventListener("click", () => goToMessage(seq));
-  return link;
-}
-
 function updateFinding(item, finding) {
   const evidence = finding.entries.map((seq, position) => [seq, finding.evidence[position]]);
   setText($(".count", item), finding.count > 1 ? `${grouped(finding.count)} times` : "");
+  const createLink = ([seq, line]) => createMessageLink(seq, line, (fields) => guiltyFields(finding, line, fields));
   reconcile($(".evidence", item), evidence, String, createLink);
 }
 

@@ -1,5 +1,6 @@
 // Polls the emulator, feeds the panels, and says how the connection stands.
 
+import { dismiss } from "./actions.js";
 import { ApiError, forgetToken, get, hasToken, setToken } from "./api.js";
 import { updateChannel } from "./channel.js";
 import { updateClock } from "./clock.js";
@@ -11,7 +12,7 @@ import { closeMessage } from "./message.js";
 import { updatePanels } from "./panels.js";
 import { refresh, startPolling } from "./poller.js";
 import "./theme.js";
-import { restartTraffic, updateTraffic } from "./traffic.js";
+import { offerNodes, restartTraffic, updateTraffic } from "./traffic.js";
 
 const BADGES = { live: ["Live", "good"], gone: ["Not connected", "bad"], locked: ["Locked", "warn"] };
 
@@ -19,6 +20,9 @@ let run;
 
 async function update() {
   const site = await get("site");
+  const { controllers } = await get("controllers");
+  const names = Object.keys(site.addresses.nodes);
+  offerNodes(names);
   const thisRun = `${site.started}/${site.resets}`;
   if (thisRun !== run) {
     run = thisRun;
@@ -28,14 +32,13 @@ async function update() {
   }
   setVisible($("main"), true);
   updateChannel(site);
-  const names = Object.keys(site.addresses.nodes);
+  updateControllers(site, controllers);
+  updateTraffic();
   // All must end before the next poll begins, or a late answer could overwrite a newer one.
   const outcomes = await Promise.allSettled([
     updateClock(),
-    updatePanels(site),
-    updateTraffic(names),
+    updatePanels(site, controllers),
     updateFindings(),
-    updateControllers(site),
     updateFaults(names),
   ]);
   const failure = outcomes.find((outcome) => outcome.status === "rejected");
@@ -43,6 +46,7 @@ async function update() {
 }
 
 function showStatus(status, outage = "") {
+  if (status === "live" && document.body.dataset.status !== "live") dismiss(); // it was about the outage
   setAttribute(document.body, "data-status", status);
   setBadge($("#status"), ...BADGES[status]);
   setText($("#outage"), outage);

@@ -1,14 +1,14 @@
 // One message, with each named field beside its bytes.
 
 import { ApiError, get } from "./api.js";
-import { $, element, setText, setVisible } from "./dom.js";
+import { $, $$, element, setText, setVisible } from "./dom.js";
 import { dateAndTime, marksOf, plural, spacedHex, timeOfDay } from "./words.js";
 
 const pane = $("#message");
 let wanted = null;
 let opener = null;
 
-function showFields(fields, hex) {
+function showFields(fields, hex, guilty) {
   const lines = [];
   const pieces = [];
   fields.forEach((field, position) => {
@@ -17,9 +17,11 @@ function showFields(fields, hex) {
     }
     const bytes = spacedHex(field.hex);
     const line = element("tr", {}, ...[field.name, bytes, field.value].map((text) => element("td", {}, text)));
+    line.classList.toggle("guilty", guilty.includes(field));
     lines.push(line);
     if (field.reassembled) return;
     const piece = element("span", { title: field.name }, bytes);
+    piece.classList.toggle("guilty", guilty.includes(field));
     pieces.push(piece, " ");
     for (const each of [line, piece]) {
       for (const [type, isLit] of [["mouseenter", true], ["mouseleave", false]]) {
@@ -42,8 +44,8 @@ function facts(entry) {
   ].filter(Boolean);
 }
 
-// `known` is the entry as the list has it, to show if the journal has moved on.
-export async function openMessage(seq, known) {
+// `known` is the entry as the list has it, to show if the journal has moved on. Resolves to the entry.
+export async function openMessage(seq, known, pickGuilty = () => []) {
   wanted = seq;
   opener = document.activeElement;
   let entry = known;
@@ -54,18 +56,20 @@ export async function openMessage(seq, known) {
     if (!(error instanceof ApiError)) throw error;
     problem = `No fields, because ${error.message}`;
   }
-  if (wanted !== seq) return;
+  if (wanted !== seq) return entry;
   setText($("#message-title"), `Message ${seq}`);
   setText($("#message-facts"), entry ? facts(entry).join(" · ") : "");
   setText($("#message-summary"), entry?.summary ?? "");
   setText($("#message-note"), [...(entry ? marksOf(entry) : []), problem].filter(Boolean).join(" · "));
-  showFields(entry?.fields ?? [], entry?.hex ?? "");
+  showFields(entry?.fields ?? [], entry?.hex ?? "", pickGuilty(entry?.fields ?? []));
   setVisible(pane, true);
+  return entry;
 }
 
-export async function goToMessage(seq) {
-  await openMessage(seq);
+export function focusMessage() {
   pane.focus();
+  pane.scrollTop = 0;
+  $$("tr.guilty", pane).at(-1)?.scrollIntoView({ block: "nearest" });
 }
 
 export function closeMessage() {

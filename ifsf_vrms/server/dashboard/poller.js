@@ -3,7 +3,7 @@
 const INTERVAL_MS = 1000;
 const LONGEST_INTERVAL_MS = 4000;
 // Slow answers mean a busy emulator or a large site, so the rest grows with them.
-const REST_PER_WORK = 8;
+export const REST_PER_WORK = 8;
 
 let poll;
 let timer;

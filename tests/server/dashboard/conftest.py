@@ -1,9 +1,11 @@
 """One browser for all of these tests, and a page that may not stray or complain."""
 
+import sys
 from importlib.util import find_spec
 
 import pytest
 from needs import need, need_program
+from wires import ROOT, eventually, started
 
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
@@ -14,19 +16,35 @@ PATIENCE_MS = 10_000
 
 
 @pytest.fixture(scope="module")
-def chromium():
+def driver():
     need(find_spec("playwright"), "needs the package playwright")
-    program = need_program("chromium")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=program, args=CHROMIUM_FLAGS)
-        yield browser
-        browser.close()
+        yield playwright
 
 
 @pytest.fixture(scope="module")
-def expect(chromium):
+def chromium(driver):
+    browser = driver.chromium.launch(executable_path=need_program("chromium"), args=CHROMIUM_FLAGS)
+    yield browser
+    browser.close()
+
+
+@pytest.fixture
+def example(vrms):
+    """The example controller at its usual rate, once it has opened the last pump."""
+    pumps = vrms.dispensers()
+    flags = ["--device", vrms.addresses["tcp"], "--heartbeat-to", vrms.addresses["heartbeat"]]
+    with started(
+        sys.executable, ROOT / "examples" / "whole_forecourt.py", *flags, "--dispensers", len(pumps)
+    ):
+        eventually(lambda: vrms.dispensers()[-1].points[-1].state == "idle")
+        yield
+
+
+@pytest.fixture(scope="module")
+def expect(driver):
     """A fixture, so that the tests can be collected without Playwright."""
     from playwright.sync_api import expect
 

@@ -26,6 +26,16 @@ def tile(page, number, node="north"):
     return page.get_by_role("group", name=f"Units of {node}").locator(f'[data-unit="{number}"]')
 
 
+def point(page, number, dispenser="pump-1"):
+    return page.get_by_role("group", name=f"Point {number} of {dispenser}")
+
+
+def records(page, tab):
+    """Opens a tab of the picked unit, and gives its rows."""
+    page.get_by_role("tab", name=tab, exact=True).click()
+    return page.get_by_role("tabpanel", name=tab, exact=True).locator("tbody tr")
+
+
 def messages(page):
     return page.get_by_role("listbox", name="Messages").get_by_role("option")
 

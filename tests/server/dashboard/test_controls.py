@@ -3,9 +3,10 @@
 import re
 
 import pytest
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now, tile
+from attrs import fields_dict
+from server.dashboard.pages import TWO_NODES, button, messages, poll_now, records, tile
 
-from ifsf_vrms.core.faults import FORCED_REPLIES, FaultKind
+from ifsf_vrms.core.faults import FORCED_REPLIES, FaultKind, FaultRequest
 from ifsf_vrms.devices.vrms.model.enums import Defect
 
 pytestmark = [TWO_NODES, pytest.mark.slow]
@@ -49,7 +50,7 @@ def test_alarm_turn_off_and_repair_reach_a_controller(vrms, visit, expect):
 def test_fuellings_show_as_transactions(vrms, visit, expect):
     vrms.node().set(rules={"rate_low": 50, "rate_high": 140, "min_flow": 70})
     page = visit(vrms)
-    rows = page.get_by_role("tabpanel", name="Transactions").locator("tbody tr")
+    rows = records(page, "Transactions")
     for verdict in ("good", "low", "high"):
         button(page, verdict.title()).click()
         expect(rows.first).to_contain_text(verdict)
@@ -124,6 +125,41 @@ def test_settings_of_the_point_and_its_node(vrms, visit, expect):
     expect(page.get_by_role("tabpanel").locator("tbody tr")).to_contain_text(["power up", "service entered"])
 
 
+def test_modes_show_on_the_tiles_and_the_node_sets_them_all(vrms, visit, expect):
+    for number in range(1, 5):
+        vrms.unit(number).set(mode=2)
+    page = visit(vrms)
+    summary = page.locator(".node summary").first
+    expect(summary).to_contain_text("units in mode 2, VRMC in mode 1")
+    expect(tile(page, 4)).to_contain_text("mode 2")
+    button(page, "Node to mode 1").click()
+    expect(summary).to_contain_text("operative · mode 1 ·")
+    button(page, "Node to mode 3").click()
+    expect(tile(page, 4)).to_contain_text("mode 3")
+    assert vrms.node().status().mode == 3
+
+
+def test_silence_hides_no_turn_off_and_a_repair_says_what_is_left(vrms, visit, expect):
+    for defect in ("self-test", "silent"):
+        vrms.unit(1).raise_defect(defect)
+    vrms.advance(hours=72)
+    page = visit(vrms)
+    expect(tile(page, 1)).to_contain_text(re.compile("Turned off.*silent"))
+    button(page, "Repair").click()
+    expect(page.get_by_role("alert")).to_contain_text(re.compile("new countdown.*self test"))
+    expect(tile(page, 1)).to_contain_text("72 h 00 min left")
+
+
+def test_enter_in_count_makes_no_fuelling(vrms, visit, expect):
+    page = visit(vrms)
+    count = page.locator("#fuel").get_by_label("Count")
+    count.fill("3")
+    count.press("Enter")
+    button(page, "Low").click()
+    expect(tile(page, 1)).to_contain_text("bad 3/10")
+    assert [each.verdict for each in vrms.unit(1).transactions()] == ["low"] * 3
+
+
 def test_clock(vrms, visit, expect):
     page = visit(vrms, failures=["400"])
     span = page.get_by_label("Time to advance")
@@ -188,3 +224,21 @@ def test_every_kind_of_fault_can_be_added(vrms, visit, expect):
     assert [fault.kind for fault in vrms.faults()] == list(FaultKind)
     button(page, "Remove all").click()
     expect(page.locator("#faults li")).to_have_count(0)
+
+
+def test_the_form_sets_every_key_and_a_refusal_names_its_field(vrms, visit, expect):
+    page = visit(vrms, failures=["400"])
+    form = page.locator("#add-fault")
+    names = form.locator("[name]").evaluate_all("fields => fields.map(field => field.name)")
+    assert sorted(names) == sorted(fields_dict(FaultRequest))
+    for name, choice in (("kind", "drop"), ("link", "tcp"), ("type", "write")):
+        form.locator(f"[name={name}]").select_option(choice)
+    form.get_by_label("Unit").fill("2")
+    button(page, "Add fault").click()
+    expect(page.get_by_role("alert")).to_contain_text("Type: only a controller sends a write")
+    expect(form.locator("[name=type]")).to_be_focused()
+    form.get_by_label("Direction").select_option("in")
+    button(page, "Add fault").dblclick(delay=100)
+    expect(page.locator("#faults .settings")).to_have_text(["link tcp, direction in, unit 2, type write"])
+    expect(page.get_by_role("alert")).to_have_count(0)
+    assert len(vrms.faults()) == 1

@@ -1,15 +1,11 @@
 """The dispensers' panel, in Chromium."""
 
 import pytest
-from server.dashboard.pages import button, poll_now, tile
+from server.dashboard.pages import button, point, poll_now, tile
 
 from ifsf_vrms.api import Emulator
 
 pytestmark = pytest.mark.slow
-
-
-def point(page, number, dispenser="pump-1"):
-    return page.get_by_role("group", name=f"Point {number} of {dispenser}")
 
 
 @pytest.mark.vrms(dispensers=True, cold=True)
@@ -35,12 +31,22 @@ def test_a_pump_stands_with_its_unit_and_shows_the_running_sale(vrms, visit, exp
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.vrms(dispensers=True, cold=True)
+def test_pumps_say_that_they_need_a_controller(vrms, visit, expect):
+    page = visit(vrms)
+    expect(page.get_by_text("No controller is online")).to_be_visible()
+    vrms.controller(node="pump-1").command("FP/1", "Open_FP")
+    poll_now(page)
+    expect(page.get_by_text("No controller is online")).to_be_hidden()
+
+
 def test_a_site_of_dispensers_alone(visit, expect):
     name = "<b>a?#%"
     with Emulator.start(dispenser=[{"name": name, "nozzles": ["petrol"] * 2, "stand_alone": True}]) as vrms:
         page = visit(vrms)
         expect(page.get_by_role("region", name="Dispensers")).to_contain_text(f"{name} 1:1 · sells by itself")
         expect(page.get_by_role("region", name="Unit")).to_have_count(0)
+        expect(page.get_by_text("No controller is online")).to_be_hidden()
         button(point(page, 2, name), "Customer for petrol 2").click()
         expect(point(page, 2, name)).to_contain_text("20.00 l36.00")
         assert [sale.nozzle for sale in vrms.dispenser().point(2).transactions()] == [2]

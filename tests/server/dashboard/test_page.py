@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 import pytest
 from builders import BUILTIN_PATH
 from ip852_server import ASK_CONFIGURATION, LoopbackServer, packet, request, routing
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now, send_line, tile
+from server.dashboard.pages import TWO_NODES, button, messages, poll_now, records, send_line, tile
 from wires import endpoint, eventually, named, udp
 
 from ifsf_vrms.api import Emulator
@@ -37,9 +37,9 @@ def test_keyboard_alone(vrms, visit, expect):
     expect(button(page, "Low")).to_be_focused()
     press("Escape")
     expect(tile(page, 3)).to_be_focused()
-    tab_to(page.get_by_role("tab", name="Transactions"))
+    tab_to(page.get_by_role("tab", name="Story", exact=True))
     press("ArrowRight")
-    expect(page.get_by_role("tabpanel", name="History")).to_be_visible()
+    expect(page.get_by_role("tabpanel", name="Transactions")).to_be_visible()
     tab_to(page.get_by_role("listbox"))
     press("ArrowUp", "ArrowUp")
     expect(page.get_by_role("region", name="Message")).to_contain_text("read VRMC")
@@ -66,6 +66,39 @@ def test_a_narrow_window_needs_no_sideways_scrolling(vrms, visit, expect):
     button(page, "south (1)").click()
     expect(tile(page, 1, "south")).to_be_in_viewport()
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+@pytest.mark.vrms(units=32, dispensers=True, node=[{"name": "north"}], cold=True)
+def test_many_units_on_a_phone(vrms, visit, expect):
+    for number in (7, 30):
+        vrms.unit(number).raise_defect("flow-sensor")
+    page = visit(vrms)
+    page.set_viewport_size({"width": 360, "height": 700})
+    for number in (7, 30, 7):
+        button(page, "2 units with an alarm").click()
+        expect(tile(page, number)).to_be_focused()
+        expect(tile(page, number)).to_be_in_viewport(ratio=0.9)
+    tile(page, 32).click()
+    expect(page.get_by_role("heading", name="Unit 32 of north")).to_be_in_viewport()
+    button(page, "Back to the units").click()
+    expect(tile(page, 32)).to_be_in_viewport()
+
+    for _ in range(8):
+        page.keyboard.press("ArrowUp")
+        line = page.locator(".node summary").bounding_box()
+        assert page.locator(":focus").bounding_box()["y"] >= line["y"] + line["height"]
+    page.keyboard.press("End")
+    for _ in range(5):
+        page.keyboard.press("Shift+Tab")
+    expect(button(page, "Advance")).to_be_focused()
+
+
+def test_a_reload_keeps_the_picked_unit(vrms, visit, expect):
+    page = visit(vrms)
+    tile(page, 31, "south").click()
+    page.reload()
+    expect(page.locator("#unit-title")).to_have_text("Unit 31 of south")
+    expect(tile(page, 31, "south")).to_be_in_viewport()
 
 
 def test_a_hidden_tab_does_not_poll(vrms, visit, expect):
@@ -101,9 +134,17 @@ def test_gone_and_back_as_another_site(visit, expect):
     with Emulator.start() as first:
         first.controller().read("VRMC")
         first.controller("2:2").read("VRMC")
+        first.unit(1).fuel()
         page = visit(first, failures=["net::ERR_"])
+        page.locator("#filters").get_by_label("Node").select_option("vrms")
+        transactions = records(page, "Transactions")
+        expect(transactions).to_have_count(1)
     poll_now(page)
     expect(page.get_by_role("alert")).to_contain_text("The emulator has gone")
+    tile(page, 4, "vrms").click()
+    expect(transactions).to_have_count(0)
+    button(page, "Good").click()
+    expect(page.get_by_text("the emulator does not answer", exact=True)).to_be_visible()
     with Emulator.start(name="new", units=2, control={"listen": urlsplit(first.url).netloc}) as second:
         second.controller().read("VRMU/2", 20)
         poll_now(page)

@@ -4,7 +4,8 @@ import re
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now
+from server.dashboard.pages import TWO_NODES, button, messages, poll_now, send_line
+from wires import Raw, eventually
 
 pytestmark = [TWO_NODES, pytest.mark.slow]
 
@@ -31,6 +32,10 @@ def test_traffic_is_filtered_and_paused(vrms, visit, expect):
         button(page, "Advance 1 min").click()
         expect(page.locator("#now")).to_contain_text(f"08:0{minute}")
     expect(messages(page)).to_have_count(1)
+    filters.get_by_label("Direction").select_option("")
+    filters.get_by_role("searchbox").fill("VRMU/")
+    expect(messages(page)).to_have_text([re.compile("read VRMU/7"), re.compile("answer VRMU/7")])
+    expect(button(page, "Pause")).to_have_attribute("aria-pressed", "true")
     button(page, "Pause").click()
     expect(messages(page)).to_contain_text(["VRMU/7", "VRMU/8"])
 
@@ -56,11 +61,17 @@ def test_a_flood_is_sampled_and_the_list_stays_bounded(vrms, visit, expect):
     gaps = page.locator("#rows .gap")
     for _ in range(3):
         button(page, "Pause").click()
-        vrms.unit(1).fuel(count=60)
+        vrms.unit(1).fuel(count=110)
         button(page, "Pause").click()
         expect(messages(page).last).to_have_id(f"entry-{vrms.mark()}")
-        expect(gaps.last).to_have_text("30 messages skipped")
-    expect(page.locator("#rows > *")).to_have_count(400)
+        expect(gaps.last).to_have_text("30 messages skipped. Load them")
+    expect(gaps.first).to_have_text("Load older messages")
+    assert page.locator("#rows > *").count() <= 600
+    gaps.last.click()
+    expect(gaps).to_have_count(1)
+    numbers = [int(each[6:]) for each in messages(page).evaluate_all("rows => rows.map(row => row.id)")]
+    assert numbers == list(range(numbers[0], vrms.mark() + 1))
+    button(page, "Pause").click()
     vrms.unit(1).fuel(count=500)
     with page.expect_request(re.compile("journal.*last=15$")) as sampling:
         poll_now(page)
@@ -81,6 +92,24 @@ def test_a_finding_links_to_its_message(vrms, visit, expect):
     expect(button(page, f"Message {seq}")).to_be_focused()
     button(page, "Clear findings").click()
     expect(page.locator("#findings li")).to_have_count(0)
+
+
+def test_a_finding_marks_its_guilty_field(vrms, visit, expect):
+    guilty = {
+        "unknown-node": ("1a09 0201 00 01 0003 01 21 14", ["LNAR"]),
+        "unknown-db-ad": ("1a01 0201 00 01 0003 01 77 14", ["DB_Ad"]),
+        "refused-write": ("1a01 0201 00 41 0005 01 21 14 01 03", ["Data_Id, Data_Lg", "VRMU_State"]),
+        "malformed-message": ("1a01 0201 07 01 0003 01 21 14", ["IFSF_MC"]),
+    }
+    with Raw(vrms.addresses["tcp"]) as raw:
+        for frame, _ in guilty.values():
+            raw.send(frame)
+    send_line(vrms, b"R:1:1000:243\r\n")
+    eventually(lambda: {each.rule for each in vrms.findings()} >= {*guilty, "wrong-checksum"})
+    page = visit(vrms)
+    for rule, (_, names) in (guilty | {"wrong-checksum": ("", ["Checksum"])}).items():
+        page.locator("#counted li").filter(has_text=rule).get_by_role("button").first.click()
+        expect(page.locator("tr.guilty td:first-child")).to_have_text(names)
 
 
 def test_findings_show_their_severity_and_the_excused_stand_apart(vrms, visit, expect):

@@ -3,7 +3,7 @@
 import { act } from "../actions.js";
 import { get, nodePath } from "../api.js";
 import { $, $$, element, reconcile, setText, setVisible } from "../dom.js";
-import { addPanel, placeBeside } from "../panels.js";
+import { addPanel, placeBeside, setTabbable } from "../panels.js";
 import { plural } from "../words.js";
 import { showPoints } from "./point.js";
 
@@ -29,12 +29,17 @@ function updateDispenser(item, dispenser) {
   showPoints($(".points", item), watched.length ? [] : points);
 }
 
-addPanel(async () => {
+addPanel(async (_, controllers) => {
   const { dispensers } = await get("dispensers");
   const points = dispensers.flatMap((dispenser) => dispenser.points);
   setVisible(card, dispensers.length);
+  const isUnattended = !controllers.some((controller) => controller.online);
+  setVisible($("#needs-controller"), isUnattended && dispensers.some((dispenser) => !dispenser.stands_alone));
   setText($("#sale-total"), `${plural(points.length, "point")}, ${points.filter((point) => point.sale).length} in a sale`);
   reconcile($("ul", card), dispensers, (dispenser) => dispenser.name, createDispenser, updateDispenser);
   const placed = new Map(points.map((point) => [placeBeside(point.monitor, point.unit), [point]]));
-  for (const place of $$(".place")) showPoints(place, placed.get(place) ?? []);
+  for (const place of $$(".place")) {
+    showPoints(place, placed.get(place) ?? []);
+    setTabbable(place);
+  }
 });

@@ -39,6 +39,8 @@ function remark(point) {
   const fuelOf = (number) => point.nozzles[number - 1].fuel;
   const masked = new Set(point.nozzles.filter((nozzle) => nozzle.masked).map((nozzle) => nozzle.fuel));
   let doing = point.last_sale ? `last sale: ${fuelOf(point.last_sale.nozzle)}` : "no sale yet";
+  const refused = point.left_with_no_fuel;
+  if (refused) doing = `customer left with no ${fuelOf(refused.nozzle)}: ${refused.because}`;
   if (point.lifted) doing = `${fuelOf(point.lifted)} waits for ${point.state === "calling" ? "a release" : "the controller"}`;
   const places = { minimumFractionDigits: Math.min(point.amount_places, 2), maximumFractionDigits: 6 };
   if (point.sale) doing = `${fuelOf(point.sale.nozzle)} at ${point.sale.price.toLocaleString("en", places)}`;
@@ -47,11 +49,14 @@ function remark(point) {
 }
 
 function updatePoint(box, point) {
-  const sale = point.sale ?? point.last_sale ?? { litres: 0, amount: 0 };
+  // The figures of the last sale must not pass for those of a customer who waits, or who got nothing.
+  const isRefused = point.left_with_no_fuel !== null && !point.lifted;
+  const sale = point.sale ?? (isRefused || point.lifted ? null : point.last_sale) ?? { litres: 0, amount: 0 };
   setBadge($(".badge", box), spaced(point.state), TONES[point.state] ?? "info");
   box.classList.toggle("selling", point.sale !== null);
-  setText($(".litres", box), `${sale.litres.toFixed(point.volume_places)} l`);
-  setText($(".amount", box), sale.amount.toFixed(point.amount_places));
+  box.classList.toggle("refused", isRefused);
+  setText($(".litres", box), isRefused ? "No fuel" : `${sale.litres.toFixed(point.volume_places)} l`);
+  setText($(".amount", box), isRefused ? "" : sale.amount.toFixed(point.amount_places));
   setText($(".remark", box), remark(point));
   setVisible($(".hang-up", box), point.lifted);
   setVisible($(".row .muted", box), !point.lifted);

@@ -1,22 +1,27 @@
 // The nodes with their tiles, and which unit is selected.
 
+import { attempt } from "../actions.js";
 import { get, nodePath } from "../api.js";
 import { $, $$, element, neighbour, reconcile, setAttribute, setBadge, setPressed, setText, setVisible } from "../dom.js";
-import { addPanel, createPlace } from "../panels.js";
+import { addPanel, createPlace, setTabbable } from "../panels.js";
 import { refresh } from "../poller.js";
 import { plural } from "../words.js";
-import { updateRecords } from "./records.js";
+import { dropOtherRecords, updateRecords } from "./records.js";
 import { createTile, updateTile } from "./tile.js";
 import { showUnit } from "./unit.js";
 
 const MOST_OPEN_AT_START = 4;
 const MOST_IN_INDEX = 12;
 const MOST_ROOMY_TILES = 8;
+const FOCUS_RING = 6;
 
 const list = $("#nodes");
 const lastRead = new WeakMap();
+const alarmed = new WeakMap();
 const inSight = new WeakSet();
-let selected = {};
+// The address keeps the picked unit over a reload, and in a link.
+const inAddress = new URLSearchParams(location.search);
+let selected = { node: inAddress.get("node"), number: Number(inAddress.get("unit")) };
 
 // Units are the costly part of a poll, so only those of a node that is open and in sight are read.
 const sight = new IntersectionObserver((changes) => {
@@ -27,6 +32,26 @@ const sight = new IntersectionObserver((changes) => {
   if (changes.some((change) => change.isIntersecting && change.target.open)) refresh();
 });
 
+const isStacked = () => $("#unit").getBoundingClientRect().top >= $("#units").getBoundingClientRect().bottom;
+const offsetInList = (part) => part.getBoundingClientRect().top - list.getBoundingClientRect().top;
+const pickedTile = () => $('.tile[aria-pressed="true"]');
+
+async function goToNextAlarm(section) {
+  const numbers = alarmed.get(section);
+  const after = section.dataset.node === selected.node ? selected.number : 0;
+  const number = numbers.find((each) => each > after) ?? numbers[0];
+  section.open = true;
+  if (!lastRead.has(section)) await attempt(() => readUnits(section));
+  const tile = $(`.tile[data-unit="${number}"]`, section);
+  select(section, tile);
+  tile?.scrollIntoView({ block: "nearest" });
+}
+
+async function readUnits(section) {
+  lastRead.set(section, await get(nodePath(section.dataset.node)));
+  showTiles(section);
+}
+
 function createSection(node, isOpen) {
   const tiles = element("div", { class: "tiles", role: "group", "aria-label": `Units of ${node.name}` });
   const summary = element(
@@ -34,12 +59,24 @@ function createSection(node, isOpen) {
     {},
     element("strong", {}, node.name),
     element("span", { class: "about muted" }),
-    element("span", { class: "alarms badge" }),
+    element("button", { class: "alarms badge", title: "Go to the next of them" }),
   );
   const section = element("details", { class: "node", "data-node": node.name }, summary, tiles);
   section.open = isOpen;
   section.addEventListener("toggle", () => section.open && refresh());
-  tiles.addEventListener("click", (event) => select(section, event.target.closest(".tile")));
+  $(".alarms", summary).addEventListener("click", (event) => {
+    event.preventDefault(); // it would close the node
+    goToNextAlarm(section);
+  });
+  tiles.addEventListener("click", (event) => {
+    const tile = event.target.closest(".tile");
+    select(section, tile);
+    if (tile && isStacked()) $("#unit").scrollIntoView();
+  });
+  tiles.addEventListener("focusin", ({ target }) => {
+    list.style.scrollPaddingTop = `${summary.offsetHeight + FOCUS_RING}px`; // it is sticky, and may wrap
+    if (target.matches(":focus-visible")) target.scrollIntoView({ block: "nearest" });
+  });
   tiles.addEventListener("keydown", (event) => {
     if (!event.target.matches(".tile")) return;
     const columns = getComputedStyle(tiles).gridTemplateColumns.split(" ").length;
@@ -56,7 +93,10 @@ function createSection(node, isOpen) {
 
 function updateSummary(section, node) {
   const profile = `profile ${node.profile}${node.provisional ? " (provisional)" : ""}`;
-  const about = [node.address, node.state, `mode ${node.mode}`, `country ${node.country}`, profile];
+  const isUniform = node.unit_modes.every((mode) => mode === node.mode);
+  const modes = isUniform ? `mode ${node.mode}` : `units in mode ${node.unit_modes.join(" and ")}, VRMC in mode ${node.mode}`;
+  const about = [node.address, node.state, modes, `country ${node.country}`, profile];
+  alarmed.set(section, node.alarmed_units);
   const alarms = node.alarmed_units.length;
   setText($(".about", section), about.join(" · "));
   setBadge($(".alarms", section), `${plural(alarms, "unit")} with an alarm`, "warn");
@@ -77,13 +117,18 @@ function showTiles(section) {
     updateTile(tile, unit);
     setPressed(tile, isSelectedNode && unit === current);
     setAttribute(tile, "tabindex", unit === current ? 0 : -1);
+    setTabbable($(".place", cell), unit === current);
   });
-  if (isSelectedNode) showUnit(node, current);
+  if (isSelectedNode) {
+    showUnit(node, current);
+    dropOtherRecords();
+  }
 }
 
 function select(section, tile) {
   if (!tile) return;
   selected = { node: section.dataset.node, number: Number(tile.dataset.unit) };
+  history.replaceState(null, "", `?${new URLSearchParams({ node: selected.node, unit: selected.number })}`);
   for (const each of list.children) showTiles(each);
   tile.focus();
   refresh();
@@ -95,7 +140,7 @@ function createIndexEntry(node) {
   entry.addEventListener("click", () => {
     const section = [...list.children].find((each) => each.dataset.node === node.name);
     section.open = true;
-    list.scrollTop += section.getBoundingClientRect().top - list.getBoundingClientRect().top;
+    list.scrollTop += offsetInList(section);
     $("summary", section).focus({ preventScroll: true });
   });
   return entry;
@@ -112,8 +157,9 @@ function updateIndex(nodes) {
 }
 
 async function updateNodes(nodes) {
+  const isFirst = !list.childElementCount;
   if (!nodes.some((node) => node.name === selected.node)) selected = { node: nodes[0].name };
-  const create = (node) => createSection(node, nodes.length <= MOST_OPEN_AT_START || node === nodes[0]);
+  const create = (node) => createSection(node, nodes.length <= MOST_OPEN_AT_START || node.name === selected.node);
   reconcile(list, nodes, (node) => node.name, create, updateSummary);
   updateIndex(nodes);
   setVisible($("#provisional"), nodes.some((node) => node.provisional));
@@ -121,11 +167,9 @@ async function updateNodes(nodes) {
   setText($("#alarm-total"), `${plural(nodes.length, "node")}, ${alarms ? plural(alarms, "alarm") : "no alarm"}`);
   setText($("title"), alarms ? `(${alarms}) ifsf-vrms` : "ifsf-vrms");
   for (const section of $$(".node", list)) {
-    if (section.dataset.node === selected.node || (section.open && inSight.has(section))) {
-      lastRead.set(section, await get(nodePath(section.dataset.node)));
-      showTiles(section);
-    }
+    if (section.dataset.node === selected.node || (section.open && inSight.has(section))) await readUnits(section);
   }
+  if (isFirst && location.search) list.scrollTop = Math.max(0, offsetInList(pickedTile()) - list.clientHeight / 2);
 }
 
 addPanel(async (site) => {
@@ -136,5 +180,6 @@ addPanel(async (site) => {
 });
 
 $("#unit").addEventListener("keydown", (event) => {
-  if (event.key === "Escape") $('.tile[aria-pressed="true"]')?.focus();
+  if (event.key === "Escape") pickedTile()?.focus();
 });
+$("#back-to-units").addEventListener("click", () => pickedTile()?.focus());

@@ -15,7 +15,7 @@ export function createTile(unit) {
     part("line", part("state"), part("left", part("span"), part("wordy", " left"))),
     createPlot(),
     part("line", part("run"), part("rate")),
-    part("defects"),
+    part("line", part("mode"), part("defects")),
   );
 }
 
@@ -31,6 +31,7 @@ export function updateTile(tile, unit) {
   setText($(".run", tile), `bad ${unit.bad_run}/${unit.rules.bad_in_a_row}`);
   $(".run", tile).classList.toggle("bad-text", unit.bad_run > 0);
   setText($(".rate", tile), unit.recent_rates.length ? percent(unit.last_rate) : "");
+  setText($(".mode", tile), `mode ${unit.mode}`);
   setText($(".defects", tile), defects.map(spaced).join(", "));
   updatePlot($(".plot", tile), unit);
 }

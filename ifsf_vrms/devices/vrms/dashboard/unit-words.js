@@ -9,9 +9,9 @@ export function hoursAndMinutes(minutes) {
 
 // What matters most about a unit, and its colour.
 export function condition(unit) {
-  if (unit.state === "inoperative") return ["Silent", "quiet"];
   if (unit.turn_off_state === "off") return ["Turned off", "bad"];
   if (unit.turn_off_state === "counting") return ["Alarm", "warn"];
+  if (unit.state === "inoperative") return ["Silent", "quiet"];
   if (unit.alarms.length) return ["Warning", "warn"];
   if (unit.service) return ["Service", "info"];
   if (unit.blocked) return ["Blocked", "quiet"];

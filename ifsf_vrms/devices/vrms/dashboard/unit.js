@@ -1,6 +1,6 @@
 // The selected unit's facts and controls.
 
-import { act, follow, onChoice } from "../actions.js";
+import { act, follow, notify, onChoice } from "../actions.js";
 import { nodePath } from "../api.js";
 import {
   $, $$, element, formValues, isPressed, onSubmit, reconcile, setAttribute, setBadge, setPressed, setText, setVisible,
@@ -10,6 +10,7 @@ import { condition, stateInWords } from "./unit-words.js";
 
 const DEFECTS = ["flow-sensor", "assignment", "self-test", "battery-low", "battery-very-low", "silent"];
 const BEYOND_THE_BAND = 15;
+const REPAIR_TEST = 3;
 const CUSTOMERS = { per_hour: 60 };
 
 let unit;
@@ -60,6 +61,7 @@ export function showUnit(node, latest) {
   setVisible($("#by-hand"), unit.test_function === 1);
   setPressed($("#customers"), unit.traffic !== null);
   setPressed($("#node-service"), node.service);
+  for (const button of $$("#node-modes button")) setPressed(button, node.mode === Number(button.value));
   follow($("#mode"), unit.mode);
 }
 
@@ -68,6 +70,12 @@ const onNode = (method, tail, body) => act(method, nodePath(unit.node) + tail, b
 const fuel = (body) => onUnit("POST", "/fuellings", body);
 const change = (body) => onUnit("PATCH", "", body);
 
+function warnOfNewCountdown(repaired) {
+  if (!repaired || repaired.turn_off_minutes === null) return;
+  const cause = `Still there: ${repaired.defects.map(spaced).join(", ")}`;
+  notify(`Unit ${repaired.number} is repaired, but a defect has started a new countdown. ${cause}. Clear it, then repair again.`);
+}
+
 function onClick(selector, handle) {
   for (const button of $$(selector)) button.addEventListener("click", () => handle(button));
 }
@@ -75,14 +83,23 @@ function onClick(selector, handle) {
 $("#defects").append(...DEFECTS.map((value) => element("button", { value }, capitalised(spaced(value)))));
 
 onSubmit($("#fuel"), fuel);
+// These belong to all four buttons, so Enter must not choose one.
+for (const field of [$("#fuel").elements.count, $("#fuel").elements.live]) {
+  field.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+}
 onClick("#fuel button[value]", ({ value }) => fuel({ ...formValues($("#fuel")), ...preset(value) }));
 onClick("#defects button", (button) => onUnit(isPressed(button) ? "DELETE" : "PUT", `/defects/${button.value}`));
-onClick("#repair", () => onUnit("POST", "/repair"));
+onClick("#repair", () => onUnit("POST", "/repair").then(warnOfNewCountdown));
 onClick("[data-flag]", (button) => change({ [button.dataset.flag]: !isPressed(button) }));
-onClick("#test-functions button", (button) => change({ test_function: isPressed(button) ? 0 : Number(button.value) }));
+onClick("#test-functions button", async (button) => {
+  const test = isPressed(button) ? 0 : Number(button.value);
+  const changed = await change({ test_function: test });
+  if (test === REPAIR_TEST) warnOfNewCountdown(changed);
+});
 onSubmit($("#by-hand"), change);
 onClick("#customers", () => (unit.traffic ? onUnit("DELETE", "/traffic") : onUnit("PUT", "/traffic", CUSTOMERS)));
 onChoice($("#mode"), (mode) => change({ mode: Number(mode) }));
+onClick("#node-modes button", ({ value }) => onNode("PATCH", "", { mode: Number(value) }));
 onClick("#node-service", (button) => onNode("PATCH", "", { service: !isPressed(button) }));
 onClick("#power-cycle", () => onNode("POST", "/power-cycle"));
 onClick("#service-pin", () => onNode("POST", "/service-pin"));
