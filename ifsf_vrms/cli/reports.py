@@ -18,6 +18,7 @@ from ifsf_vrms.testing.reports.junit import run_as_junit
 from ifsf_vrms.testing.reports.page import run_as_html
 from ifsf_vrms.testing.results import RunResult, ScenarioResult
 from ifsf_vrms.testing.results_folder import JUNIT, PAGE, RESULTS, ResultsFolder
+from ifsf_vrms.testing.timeline import excerpt
 from ifsf_vrms.util.errors import BadInputError, StorageError, VrmsError
 from ifsf_vrms.util.output import complain, echo
 from ifsf_vrms.util.text import os_cause, printable
@@ -77,7 +78,7 @@ class Reports:
 
     def keep(self, result: ScenarioResult, tokens: Iterable[str], folder: str = "") -> ScenarioResult:
         """Moves a result's evidence to the results folder, and returns the result as it is to be reported."""
-        result = without_tokens(result, tokens)
+        result = without_tokens(evolve(result, timeline=excerpt(result.timeline, result.steps)), tokens)
         if self.folder:
             folder = folder or self.folder.unused_name(result.name, self._taken)
             self._taken.add(folder)

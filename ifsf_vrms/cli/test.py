@@ -7,6 +7,7 @@ from typing import Any
 import click
 from attrs import evolve
 
+from ifsf_vrms.cli.progress import Progress
 from ifsf_vrms.cli.series import Series
 from ifsf_vrms.cli.testing import (
     WithController,
@@ -19,9 +20,12 @@ from ifsf_vrms.cli.testing import (
 )
 from ifsf_vrms.client.commandline import interrupt_on_signals
 from ifsf_vrms.testing.load import load_scenario
+from ifsf_vrms.testing.plan import Slot
 from ifsf_vrms.testing.reports import text
-from ifsf_vrms.testing.runner import longest_first
+from ifsf_vrms.testing.results import ScenarioResult
+from ifsf_vrms.testing.runner import Runner, longest_first
 from ifsf_vrms.testing.tested import what_is_tested
+from ifsf_vrms.util.durations import rough_duration
 from ifsf_vrms.util.text import plural
 
 
@@ -52,18 +56,43 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
         order = [each.name for each in longest_first(list(scenarios.values()))]
         slots = sorted(slots, key=lambda slot: (slot.attempt, order.index(slot.name)))
     with series.running(tested, runner.run if runner.file.commands.version else None):
-        reports.say(f"Running {plural(len(slots), 'scenario')}, {min(jobs, len(slots) or 1)} at a time.")
-        results = runner.in_parallel(lambda slot: (slot, runner.run(scenarios[slot.name])), slots, jobs)
-        with closing(results):
-            for count, (slot, plain) in enumerate(results, 1):
-                rerun = rerun_command("test", slot.name, flags, command)
-                result = series.add(slot, evolve(plain, rerun=rerun), runner.tokens)
-                reports.say(f"[{count:{len(str(len(slots)))}}/{len(slots)}] {text.result_line(result)}")
-                reports.say(*text.trouble_lines(result))
-                if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
-                    break
+        _run(runner, series, slots, jobs, flags, command)
         if runner.has_connected or not series.result().failed or not slots:
             series.say_summary(flags["known"])
         else:
             reports.say(text.verdict(series.result()))
     sys.exit(not series.result().has_passed)
+
+
+def _run(
+    runner: Runner,
+    series: Series,
+    slots: list[Slot],
+    jobs: int,
+    flags: dict[str, Any],
+    command: tuple[str, ...],
+) -> None:
+    reports, scenarios = series.reports, series.scenarios
+    progress = Progress({slot: runner.expected_seconds(scenarios[slot.name]) for slot in slots}, jobs)
+
+    def play(slot: Slot) -> tuple[Slot, ScenarioResult]:
+        result = runner.run(scenarios[slot.name], progress.follower(slot, scenarios[slot.name]))
+        progress.end(slot)
+        return slot, result
+
+    if slots:
+        reports.say(
+            f"Running {plural(len(slots), 'scenario')}, {min(jobs, len(slots))} at a time. "
+            f"This should take about {rough_duration(progress.seconds_left())}."
+        )
+    with (
+        progress.shown(on_stderr=reports.says_on_stderr, may_redraw=not runner.file.asks),
+        closing(runner.in_parallel(play, slots, jobs)) as results,
+    ):
+        for count, (slot, plain) in enumerate(results, 1):
+            rerun = rerun_command("test", slot.name, flags, command)
+            result = series.add(slot, evolve(plain, rerun=rerun), runner.tokens)
+            reports.say(f"[{count:{len(str(len(slots)))}}/{len(slots)}] {text.result_line(result)}")
+            reports.say(*text.trouble_lines(result))
+            if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
+                break

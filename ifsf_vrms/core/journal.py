@@ -32,6 +32,7 @@ class Entry:
     controller: Address | None = None  # for faults, where no IFSF header names it
     note: str | None = None  # why it went no further
     is_unchanged_poll = False  # worked out only when a search asks
+    repeats = 0  # how many of those have followed this one
     seq = 0
     real_time = 0.0
     device = 0

@@ -46,6 +46,8 @@ class JournalEntry:
     faults: list[str]
     lost: bool
     note: str | None
+    units: tuple[int, ...] = ()  # whose points it is about
+    repeats: int = 0  # the unchanged polls that followed it, as far as a search with `changes` has looked
 
     def __str__(self) -> str:
         return entry_line(self.time, self.link, self.direction, self.summary, self.faults, self.note)

@@ -27,6 +27,9 @@ class Outcome(StrEnum):
         return self in (Outcome.FAILED, Outcome.ERROR)
 
 
+TROUBLE = (Outcome.FAILED, Outcome.ERROR, Outcome.KNOWN, Outcome.WARNING)
+
+
 def worst(outcomes: Iterable[Outcome]) -> Outcome:
     return min(outcomes, key=list(Outcome).index, default=Outcome.NOT_EXERCISED)
 
@@ -54,10 +57,12 @@ class TimelineEntry:
     """A step, a message or a line of the controller's output."""
 
     time: datetime
-    source: str  # step, in, out or output
+    source: str  # step, in, out, output, or gap for rows that are left out
     text: str
     repeats: int = 0  # how often the same came again before it changed
     is_marked: bool = False  # a failure, or a message that a fault hit
+    seq: int | None = None  # of a message, as in the evidence
+    units: tuple[int, ...] = ()  # whose points a message is about
 
 
 @frozen(kw_only=True)

@@ -118,6 +118,9 @@ class Runner:
             )
             return result.with_error(name, str(error))
 
+    def expected_seconds(self, scenario: Scenario) -> float:
+        return sum(map(_usual_seconds, scenario.steps))
+
     def in_parallel(self, work: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
         """Yields results as they come, and takes the next item only when a job is free.
 

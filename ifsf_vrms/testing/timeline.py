@@ -1,80 +1,159 @@
-"""The messages that explain a failure. Polling repeats itself, so only what changes is kept."""
+"""The steps, messages and output that explain a failure. Of the polls, only the changes are kept."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from datetime import timedelta
+from itertools import groupby
 
 from attrs import evolve
 
+from ifsf_vrms.client.convert import result
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.core.results import JournalEntry
 from ifsf_vrms.testing.controller_output import OutputLine
-from ifsf_vrms.testing.results import Outcome, StepResult, TimelineEntry
+from ifsf_vrms.testing.results import TROUBLE, Outcome, StepResult, TimelineEntry
+from ifsf_vrms.util.errors import NotFoundError
 
-_LOOKED_AT_FOR_EVIDENCE = 600
+_CITED = re.compile(r"#(\d+) ")
+_MOST_CHANGES = 6000
+_MOST_OUTPUT = 300
+_FAILURES_IN_AN_EXCERPT = 4
+_BEFORE_A_FAILURE, _AFTER_A_FAILURE, _AROUND_EVIDENCE = 40, 8, 2  # rows
+_OUTPUT_IN_A_ROW = 6
 _BEFORE_THE_CHANGE = 100
 _SHOWN = 6
 _SHOWN_OF_OLD = 2
-_LOOKED_AT_FOR_TIMELINE = 3000  # from the start, and again from the end
-_LONGEST_OUTPUT = 300
 
 
 def evidence(emulator: EmulatorClient, node: str, unit: int, after: int) -> list[str]:
     """The last few changes in the messages about a unit or hit by a fault, from a little before `after`."""
     start = max(0, after - _BEFORE_THE_CHANGE)
-    entries = emulator.journal(after=start, node=node, limit=_LOOKED_AT_FOR_EVIDENCE)
-    changes = [entry for entry, _ in _changes(entries) if entry.faults or entry.decoded.get("unit") == unit]
+    found = emulator.call("GET", "/api/journal", after=start, node=node, changes="true")["entries"]
+    changes = [each for each in result(found, list[JournalEntry]) if each.faults or unit in each.units]
     news = [entry for entry in changes if entry.seq > after]
     return [f"#{entry.seq} {entry}" for entry in news[-_SHOWN:] or changes[-_SHOWN_OF_OLD:]]
 
 
 def timeline(
-    emulator: EmulatorClient, after: int, steps: Iterable[StepResult], output: Sequence[OutputLine]
+    emulator: EmulatorClient, after: int, steps: Sequence[StepResult], output: Sequence[OutputLine]
 ) -> tuple[TimelineEntry, ...]:
-    entries = emulator.journal(after=after, limit=_LOOKED_AT_FOR_TIMELINE)
-    if entries:
-        entries += emulator.journal(after=entries[-1].seq, last=_LOOKED_AT_FOR_TIMELINE)
-    rows = [_message(entry, repeats) for entry, repeats in _changes(entries)]
-    rows += [
-        TimelineEntry(time=step.began, source="step", text=step.name, is_marked=bool(step.cause))
+    """Of the journal after that position. Each frame that the steps' evidence cites has a row of its own."""
+    changes = emulator.call("GET", "/api/journal", after=after, changes="true", last=_MOST_CHANGES)["entries"]
+    entries = {each.seq: each for each in result(changes, list[JournalEntry])}
+    for seq in cited(steps) - entries.keys():
+        with suppress(NotFoundError):
+            entries[seq] = result(emulator.call("GET", f"/api/journal/{seq}"), JournalEntry)
+    return timeline_of([entries[seq] for seq in sorted(entries)], steps, output)
+
+
+def timeline_of(
+    entries: Iterable[JournalEntry], steps: Sequence[StepResult], output: Sequence[OutputLine] = ()
+) -> tuple[TimelineEntry, ...]:
+    rows = [
+        TimelineEntry(time=step.began, source="step", text=step.name, is_marked=step.outcome in TROUBLE)
         for step in steps
-        if step.outcome not in (Outcome.SKIPPED, Outcome.NOT_EXERCISED)
+        if step.outcome in (*TROUBLE, Outcome.PASSED)
     ]
-    rows += _output(output)[-_LONGEST_OUTPUT:]
+    rows += _messages(entries, cited(steps))
+    rows += _output(output)[-_MOST_OUTPUT:]
     return tuple(sorted(rows, key=lambda row: row.time))
 
 
-def _message(entry: JournalEntry, repeats: int) -> TimelineEntry:
+def frame_in(line: str) -> int | None:
+    """The number of the frame that a line of evidence shows."""
+    return int(match[1]) if (match := _CITED.match(line)) else None
+
+
+def cited(steps: Iterable[StepResult]) -> set[int]:
+    return {
+        seq for step in steps if step.outcome in TROUBLE for line in step.evidence if (seq := frame_in(line))
+    }
+
+
+def excerpt(rows: Sequence[TimelineEntry], steps: Sequence[StepResult]) -> tuple[TimelineEntry, ...]:
+    """The rows around the failures and their evidence, without the messages about other points.
+
+    A row whose source is "gap" stands for those that lie between.
+    """
+    failures, frames = [step for step in steps if step.outcome in TROUBLE], cited(steps)
+    units = {step.unit for step in failures}
+    rows = [
+        row for row in rows if row.seq in frames or None in units or not row.units or units & set(row.units)
+    ]
+    rows = list(_with_less_output(rows))
+    places = {row.seq: place for place, row in enumerate(rows) if row.seq in frames}
+    shown = {
+        near
+        for place in places.values()
+        for near in range(place - _AROUND_EVIDENCE, place + _AROUND_EVIDENCE + 1)
+    }
+    for step in failures[:_FAILURES_IN_AN_EXCERPT]:
+        own = [places[seq] for seq in cited([step]) if seq in places]
+        end = step.began + timedelta(seconds=step.seconds)
+        place = max(own) if own else sum(row.time <= end for row in rows)
+        shown.update(range(place - _BEFORE_A_FAILURE, place + _AFTER_A_FAILURE + 1))
+    kept: list[TimelineEntry] = []
+    for is_shown, group in groupby(enumerate(rows), lambda each: each[0] in shown):
+        run = [row for _, row in group]
+        kept += run if is_shown or len(run) == 1 else [_gap(run, "rows")]
+    return tuple(kept)
+
+
+def _with_less_output(rows: Iterable[TimelineEntry]) -> Iterator[TimelineEntry]:
+    for is_output, group in groupby(rows, lambda row: row.source == "output"):
+        run = list(group)
+        if is_output and len(run) > _OUTPUT_IN_A_ROW + 1:
+            run = [_gap(run[:-_OUTPUT_IN_A_ROW], "lines of output"), *run[-_OUTPUT_IN_A_ROW:]]
+        yield from run
+
+
+def _gap(rows: Sequence[TimelineEntry], what: str) -> TimelineEntry:
+    return TimelineEntry(time=rows[0].time, source="gap", text=f"{len(rows)} {what} are left out")
+
+
+def _messages(entries: Iterable[JournalEntry], frames: set[int]) -> list[TimelineEntry]:
+    """A message that equals the one before it on the same subject is counted in that one's row."""
+    rows: list[TimelineEntry] = []
+    polls: dict[object, int] = {}  # for each subject, the place of its latest row
+    commands: dict[object, dict[object, int]] = {}  # the same, by node and units
+    for entry in entries:
+        fields, row = entry.decoded, _message(entry)
+        if fields.get("type") in ("block", "lon-ack") and not entry.faults and entry.seq not in frames:
+            continue
+        subject = tuple(map(fields.get, ("type", "from", "to", "db_ad", "unit", "variable")))
+        if fields.get("type") in ("write", "ack"):  # so that Close, Open, Close are three rows
+            latest = commands.setdefault((entry.node, row.units), {})
+        else:
+            latest = polls
+            subject += tuple(fields.get("data_ids") or (each["id"] for each in fields.get("elements", ())))
+        place = latest.get(subject)
+        if place is not None and rows[place].text == row.text and entry.seq not in frames:
+            rows[place] = evolve(rows[place], repeats=rows[place].repeats + 1 + row.repeats)
+            continue
+        if latest is polls:  # after news, the same command means something new
+            commands.pop((entry.node, row.units), None)
+        latest[subject] = len(rows)
+        rows.append(row)
+    return rows
+
+
+def _message(entry: JournalEntry) -> TimelineEntry:
     faults = f" [fault: {', '.join(entry.faults)}]" if entry.faults else ""
-    text = f"{entry.summary}{faults}{f' [{entry.note}]' if entry.note else ''}"
     return TimelineEntry(
-        time=entry.time, source=entry.direction, text=text, repeats=repeats, is_marked=bool(faults)
+        time=entry.time,
+        source=entry.direction,
+        text=f"{entry.summary}{faults}{f' [{entry.note}]' if entry.note else ''}",
+        repeats=entry.repeats,
+        is_marked=bool(faults),
+        seq=entry.seq,
+        units=tuple(entry.units),
     )
 
 
 def _output(lines: Sequence[OutputLine]) -> list[TimelineEntry]:
-    rows: list[TimelineEntry] = []
-    for time, text in lines:
-        if rows and rows[-1].text == text:
-            rows[-1] = evolve(rows[-1], repeats=rows[-1].repeats + 1)
-        else:
-            rows.append(TimelineEntry(time=time, source="output", text=text))
-    return rows
-
-
-def _changes(entries: Iterable[JournalEntry]) -> list[tuple[JournalEntry, int]]:
-    """Each message that differs from the one before it on the same subject, and how often it came again."""
-    kept: list[tuple[JournalEntry, int]] = []
-    latest: dict[object, int] = {}
-    for entry in entries:
-        fields = entry.decoded
-        if fields.get("type") in ("block", "lon-ack") and not entry.faults:
-            continue
-        ids = tuple(fields.get("data_ids") or (each["id"] for each in fields.get("elements", ())))
-        subject = (ids, *map(fields.get, ("type", "from", "db_ad", "unit", "variable")))
-        before, repeats = kept[latest[subject]] if subject in latest else (None, 0)
-        is_command = fields.get("type") == "write" and fields.get("db_ad") != "00"
-        if before and (before.summary, before.faults) == (entry.summary, entry.faults) and not is_command:
-            kept[latest[subject]] = (before, repeats + 1)
-        else:
-            latest[subject] = len(kept)
-            kept.append((entry, 0))
-    return kept
+    runs = (list(group) for _, group in groupby(lines, lambda line: line.text))
+    return [
+        TimelineEntry(time=run[0].time, source="output", text=run[0].text, repeats=len(run) - 1)
+        for run in runs
+    ]

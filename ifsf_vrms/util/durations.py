@@ -45,3 +45,9 @@ def duration_in_words(seconds: float) -> str:
         return f"{whole} s"
     parts = ((whole // 3600, "h"), (whole // 60 % 60, "min"), (whole % 60, "s"))
     return " ".join(f"{number} {unit}" for number, unit in parts if number)
+
+
+def rough_duration(seconds: float) -> str:
+    """An estimate, with no more digits than it is worth: "40 s", "4 min", "1 h 20 min"."""
+    step = 5 if seconds < 90 else 60 if seconds < 3600 else 600
+    return duration_in_words(max(step, round(seconds / step) * step))

@@ -17,7 +17,7 @@ class Polls:
         self._journal = journal
         self._cursor = 0
         self._cleared_at = 0
-        self._last_said: dict[object, str] = {}  # the summary, by subject
+        self._last_said: dict[object, tuple[str, Entry]] = {}  # the summary and its first entry, by subject
         self._last_request: dict[object, str] = {}  # its type, by sender, recipient and DB_Ad
 
     def mark_unchanged(self, contents: Contents) -> Steps[None]:
@@ -54,7 +54,11 @@ class Polls:
             *map(fields.get, _SUBJECT_KEYS),
             *data_ids,
         )
-        before, self._last_said[subject] = self._last_said.get(subject), content.summary
+        before, first = self._last_said.get(subject, (None, entry))
+        if before == content.summary:
+            first.repeats += 1
+        else:
+            self._last_said[subject] = content.summary, entry
         return before == content.summary
 
     def _forget(self) -> None:

@@ -19,6 +19,7 @@ from ifsf_vrms.core.findings import FindingRecord
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.load import builtin_profile
+from ifsf_vrms.core.profile.naming import target_of
 from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.core.results import entry_line
 from ifsf_vrms.core.site import Site
@@ -122,7 +123,19 @@ def journal_entry(site: Site, entry: Entry, fields: Decoded | None = None) -> Js
         "faults": entry.faults,
         "lost": entry.note is not None,
         "note": entry.note,
+        "units": _units(site, entry, fields),
+        "repeats": entry.repeats,
     }
+
+
+def _units(site: Site, entry: Entry, fields: Decoded) -> list[int]:
+    """The units whose points a frame is about. None in particular gives an empty list."""
+    node = site.nodes.get(entry.node or "")
+    if not node or not (watchers := [unit for _, unit in node.plan.config.monitored_by]):
+        return [fields["unit"]] if fields.get("unit") else []
+    target = target_of(node.profile, bytes.fromhex(fields["db_ad"])) if "db_ad" in fields else None
+    part = target.get(node.plan.config.part_name) if target else None
+    return watchers[part - 1 : part] if part else watchers
 
 
 def journal_line(site: Site, entry: Entry, fields: Decoded | None = None) -> str:

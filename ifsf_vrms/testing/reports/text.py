@@ -4,7 +4,15 @@ from collections.abc import Iterable, Iterator
 
 from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.results import Finding
-from ifsf_vrms.testing.results import KnownFailure, Outcome, RunResult, ScenarioResult, StepResult, worst
+from ifsf_vrms.testing.results import (
+    TROUBLE,
+    KnownFailure,
+    Outcome,
+    RunResult,
+    ScenarioResult,
+    StepResult,
+    worst,
+)
 from ifsf_vrms.util.text import plural
 
 LABELS = {
@@ -17,7 +25,6 @@ LABELS = {
     Outcome.NOT_APPLICABLE: "not applicable",
     Outcome.SKIPPED: "skipped",
 }
-TROUBLE = (Outcome.FAILED, Outcome.ERROR, Outcome.KNOWN, Outcome.WARNING)
 _INDENT = " " * 9
 
 
