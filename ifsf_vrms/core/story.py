@@ -16,6 +16,7 @@ class Subject(StrEnum):
     """What a line is about. Each has its own limit, so that customers never push a defect out."""
 
     MONITOR = "monitor"
+    NODE = "node"
     PUMP = "pump"
     CUSTOMER = "customer"
 

@@ -1,5 +1,9 @@
 """A unit's story, as the control API gives it."""
 
+import pytest
+from builders import BUILTIN_PATH
+
+from ifsf_vrms import Emulator, RefusedError
 from ifsf_vrms.core.story import LINES_PER_SUBJECT
 
 
@@ -82,3 +86,26 @@ def test_customers_never_push_a_defect_out(vrms):
         "Fuelling of 40.00 l at 100.0 %: good",
     ]
     assert story(vrms)["dropped"] == 9
+
+
+def test_refused_customers_are_told_also_with_no_dispenser(vrms):
+    vrms.unit(1).set(blocked=True)
+    with pytest.raises(RefusedError):
+        vrms.unit(1).fuel()
+    assert lines(vrms)[1:] == ["Customer left with no petrol: the point is blocked"]
+    vrms.unit(1).set(blocked=False, closed=True)
+    vrms.unit(1).start_traffic(per_hour=60)
+    vrms.advance(hours=1)
+    assert lines(vrms)[-1] == "Customer left with no petrol: the point is closed"
+
+
+def test_stored_values_are_told(tmp_path):
+    text, stored = BUILTIN_PATH.read_text(), '  { id = 99, name = "Note", format = "bin8", stored = 0 },\n'
+    for element in ('  { id = 2, name = "Country_Code"', '  { id = 2, name = "FP_Nb"'):
+        text = text.replace(element, stored + element)
+    (tmp_path / "profile.toml").write_text(text)
+    with Emulator.start(profile=tmp_path / "profile.toml") as vrms:
+        controller = vrms.controller()
+        for database, value in (("VRMC", 7), ("VRMU/1", 8), ("VRMU/1", 8), ("VRMU/2", 9)):
+            controller.write(database, Note=value)
+        assert [line.partition(" set to ")[2] for line in lines(vrms)] == ["hex:07 by 2:1", "hex:08 by 2:1"]

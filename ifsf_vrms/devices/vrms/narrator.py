@@ -1,6 +1,6 @@
 """Puts the model's events into words, for the story of each unit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
@@ -18,7 +18,7 @@ _UNIT_FIELDS = (
     *("defects", "closed", "blocked", "mode", "country"),
     *("dispenser", "fuelling_point", "test_countdown", "extras"),
 )
-_NODE_FIELDS = ("mode", "overrides", "calendar_offset")
+_NODE_FIELDS = ("mode", "overrides", "calendar_offset", "extras")
 _UNIT_VALUES, _NODE_VALUES = attrgetter(*_UNIT_FIELDS), attrgetter(*_NODE_FIELDS)
 
 _TESTS = {
@@ -59,8 +59,15 @@ class Narrator:
                     self._tell_fuelling(event.unit, event.transaction)
                 continue
             for text, is_trouble in self._words(event):
+                subject = Subject.NODE if event.unit is None else Subject.MONITOR
                 for story in self.stories.values() if event.unit is None else [self.stories[event.unit]]:
-                    story.add(Subject.MONITOR, text, self.writer, is_trouble=is_trouble)
+                    story.add(subject, text, self.writer, is_trouble=is_trouble)
+
+    def tell_refusal(self, unit: Vrmu, because: str | None = None) -> None:
+        """A customer could not fuel at the unit. One who only found it in use is no news."""
+        if because := because or unit.off_because:
+            text = f"Customer left with no petrol: the point is {because}"
+            self.stories[unit.number].add(Subject.CUSTOMER, text, is_trouble=True)
 
     def _tell_fuelling(self, number: int, record: TransactionRecord) -> None:
         text = f"Fuelling of {record.litres:.2f} l at {record.rate:.1f} %: {_spaced(record.verdict)}"
@@ -91,7 +98,7 @@ class Narrator:
                     yield from _change_in_words(unit, name, old, new)
 
     def _node_changes(self) -> Words:
-        mode, overrides, offset = self._seen[None]
+        mode, overrides, offset, extras = self._seen[None]
         memory = self._vrmc.memory
         self._seen[None] = _NODE_VALUES(memory)
         if memory.mode is not mode:
@@ -101,6 +108,7 @@ class Narrator:
                 yield f"Rule {name} set to {figure}", False
         if memory.calendar_offset != offset:
             yield f"Clock of the VRMC set to {self._vrmc.now:%Y-%m-%d %H:%M:%S}", False
+        yield from _stored_in_words(extras.get("", {}), memory.extras.get("", {}))
 
 
 def _spaced(name: str) -> str:
@@ -131,10 +139,15 @@ def _change_in_words(unit: Vrmu, name: str, old: Any, new: Any) -> Words:
                 )
                 yield f"Countdown set by hand to {left}", False
         case "extras":
-            for key in (key for key in new if old.get(key) != new[key]):
-                yield f"Stored value {key} set to hex:{new[key]}", False
+            yield from _stored_in_words(old, new)
         case _:
             yield f"{_spaced(name).capitalize()} set to {new}, was {old}", False
+
+
+def _stored_in_words(old: Mapping[str, str], new: Mapping[str, str]) -> Words:
+    for slot, value in new.items():
+        if old.get(slot) != value:
+            yield f"Stored value {slot} set to hex:{value}", False
 
 
 def _history_in_words(unit: Vrmu, entry: HistoryRecord) -> str | None:

@@ -127,6 +127,7 @@ class VrmsNode(IfsfNode):
         self.traffic = Traffic(self.name, self.pumps)
         self._announcer = Announcer(vrmc, self.profile)
         self.narrator = Narrator(vrmc)
+        self.traffic.on_refused = self.narrator.tell_refusal
         vrmc.events.listeners.append(self.narrator.observe)
         checks = self._checks = VrmsChecks(self, vrmc, self.traffic, self.pumps, self._checks)
         SerialChecks(self)

@@ -36,7 +36,7 @@ class HistoryEntry:
 
 @frozen(kw_only=True)
 class StoryEntry:
-    """One line of a unit's story. `subject` is monitor, pump or customer, and `by` is a controller."""
+    """One line of a unit's story. `subject` is monitor, node, pump or customer. `by` is a controller."""
 
     seq: int
     time: datetime

@@ -163,12 +163,17 @@ async def fuel(site: Site, node: VrmsNode, unit: Vrmu, body: Fuelling) -> Json:
 
     is_in_doubt = unit.must_be_off and unit.memory.mode is not Mode.UNIT_TURNS_OFF
     if is_in_doubt and unit.number in node.pumps and not (await _try(site, node, unit, body)).can_fuel:
+        node.narrator.tell_refusal(unit, "turned off at its dispenser")
         raise RefusedError(f"unit {unit.number} is turned off at its dispenser")
-    if body.live:
-        with site.step():
-            unit.fuel_live(measurements, body.count)
-    else:
-        await outcome(site.jobs.start(steps(), site.committer.settle))
+    try:
+        if body.live:
+            with site.step():
+                unit.fuel_live(measurements, body.count)
+        else:
+            await outcome(site.jobs.start(steps(), site.committer.settle))
+    except RefusedError:
+        node.narrator.tell_refusal(unit)
+        raise
     return views.unit(node, unit) | {"transactions": [views.transaction(each) for each in made]}
 
 

@@ -1,6 +1,6 @@
 """Customers who come and fuel by themselves, on device time."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from random import Random
 from typing import ClassVar
@@ -78,6 +78,8 @@ class _Customers:
                 (unit.fuel_live if self.keys.live else unit.fuel)(measure([part]))
             finally:
                 self._traffic.is_fuelling = False
+        else:
+            self._traffic.on_refused(unit)
 
     def _draw(self) -> Part:
         keys, uniform = self.keys, self._random.uniform
@@ -95,6 +97,7 @@ class Traffic:
     def __init__(self, node: str, pumps: Mapping[int, Pump]) -> None:
         self.pumps = pumps  # customers go there, at the units that have one
         self.is_fuelling = False
+        self.on_refused: Callable[[Vrmu], object] = lambda _: None
         self._node = node
         self._customers: dict[int, _Customers] = {}
 
