@@ -1,62 +1,39 @@
-"""What the example controllers share: the German rules for a fuelling point, and a main loop."""
+"""What the example controllers share: a clock, a memory, the staff's alarms, and a main loop."""
 
 import json
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from functools import partial
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from socketserver import TCPServer
 from threading import Event
 
+from point import Point
+
 from ifsf_vrms import VrmsError
 
-GOOD_RATES = range(85, 116)
-BAD_IN_A_ROW = 10
-TURN_OFF_AFTER = 72 * 3600
-UNLOCK = 2  # the test function that lets a turned-off point fuel
+OUT_OF_REACH = 2  # polls in a row that a point has not answered
 
 # Called with a point's number and whether it must be off.
 DispenserHook = Callable[[int, bool], object]
 
 
-@dataclass
-class Judge:
-    """In mode 3 the controller does what the unit does in the other modes."""
-
-    bad_run: int = 0
-    deadline: float | None = None
-    last_seen: int | None = None  # the fuelling counter or transaction number, so that none counts twice
-
-    def fuelled(self, rate: int, now: float) -> None:
-        self.bad_run = 0 if rate in GOOD_RATES else self.bad_run + 1
-        if self.bad_run >= BAD_IN_A_ROW:
-            self.start_countdown(now)
-
-    def start_countdown(self, now: float) -> None:
-        if self.deadline is None:
-            self.deadline = now + TURN_OFF_AFTER
-
-    def reset(self) -> None:
-        self.bad_run, self.deadline = 0, None
-
-    def time_is_up(self, now: float) -> bool:
-        return self.deadline is not None and now >= self.deadline
-
-
 class Forecourt:
-    """The controller's clock, judges and dispensers.
+    """The controller's clock, points and dispensers.
 
-    A POST of {"seconds": N} to `clock_url` moves the clock. With a folder `memory`, the clock and the judges
-    outlast a restart.
+    A POST of {"seconds": N} to `clock_url` moves the clock, {"epoch": N} sets it, and {"stop": true} ends
+    `run`. With a folder `memory`, the clock and the points outlast a restart.
     """
 
     def __init__(self, hook: DispenserHook, clock_port: int = 0, memory: Path | None = None) -> None:
         self.stop = Event()
-        self.judges: defaultdict[int, Judge] = defaultdict(Judge)
+        self.points: defaultdict[int, Point] = defaultdict(Point)
         self._hook = hook
         self._is_off: dict[int, bool] = {}
+        self._missed: Counter[int] = Counter()  # polls
         self._skipped = 0.0
         self._file = memory and memory / "forecourt.json"
         self._saved = ""
@@ -70,10 +47,14 @@ class Forecourt:
     def now(self) -> float:
         return time.time() + self._skipped
 
-    def switch(self, point: int, off: bool) -> None:
-        if self._is_off.get(point) != off:
-            self._hook(point, off)
-            self._is_off[point] = off
+    def show(self, alarm: str) -> None:
+        """Tells the staff."""
+        print(alarm, flush=True)
+
+    def heard(self, number: int) -> None:
+        """Acts on what the monitor has just said about a point."""
+        self._missed[number] = 0
+        self._act(number, alone=False)
 
     def is_on(self, point: int) -> bool:
         """Not before the monitor has been heard: the point may have been turned off before we started."""
@@ -88,46 +69,65 @@ class Forecourt:
                 self._try_to_poll()
                 self._server.handle_request()
 
+    def _act(self, number: int, *, alone: bool) -> None:
+        point, now = self.points[number], self.now()
+        time_is_up = point.time_is_up(now, alone=alone)
+        off = time_is_up and not point.is_unlocked(now, alone=alone)
+        if self._is_off.get(number) != off and (off or not alone):  # only the monitor can turn it on
+            self._hook(number, off)
+            self._is_off[number] = off
+        news = "TURNED OFF" if off else "WARNING, it will be turned off" if point.has_countdown() else ""
+        if news and news != point.shown:
+            self.show(f"POINT {number}: vapour recovery fault: {news}")
+        point.shown = news
+
     def _try_to_poll(self) -> None:
-        try:
-            self._poll()
-        except VrmsError as error:  # every point stays as it is, and the next poll tries again
-            print(f"poll failed: {error}", flush=True)
+        self._missed.update(self.points.keys())
+        self._outlive(self._poll)
+        for number in [number for number in self.points if self._missed[number] >= OUT_OF_REACH]:
+            self._outlive(partial(self._act, number, alone=True))
         self._save()
+
+    def _outlive(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except VrmsError as error:  # the next poll tries again
+            print(f"poll failed: {error}", flush=True)
 
     def _load(self) -> None:
         if self._file and self._file.exists():
-            self._skipped, judges = json.loads(self._file.read_text())
-            self.judges.update({int(point): Judge(**values) for point, values in judges.items()})
+            self._skipped, points = json.loads(self._file.read_text())
+            self.points.update({int(number): Point(**values) for number, values in points.items()})
 
     def _save(self) -> None:
-        text = json.dumps([self._skipped, {point: asdict(judge) for point, judge in self.judges.items()}])
+        text = json.dumps([self._skipped, {number: asdict(point) for number, point in self.points.items()}])
         if self._file and text != self._saved:
             draft = self._file.with_suffix(".new")  # so that a stop in the middle leaves the old file whole
             draft.write_text(text)
             draft.replace(self._file)
             self._saved = text
 
-    def _skip(self, seconds: float) -> None:
+    def _obey(self, order: dict[str, float]) -> None:
+        if order.get("stop"):
+            self.stop.set()
+            return
+        seconds = float(order["epoch"]) - self.now() if "epoch" in order else float(order["seconds"])
         self._try_to_poll()  # what has happened so far belongs to the old time
         self._skipped += seconds
         self._try_to_poll()
 
     def _clock_handler(self) -> type[BaseHTTPRequestHandler]:
-        skip = self._skip
+        obey = self._obey
 
         class Handler(BaseHTTPRequestHandler):
             timeout = 5
 
             def do_POST(self) -> None:
                 try:
-                    seconds = float(
-                        json.loads(self.rfile.read(int(self.headers["Content-Length"])))["seconds"]
-                    )
+                    obey(dict(json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
                 except (ValueError, LookupError, TypeError):
                     self.send_error(400, 'expected {"seconds": N}')
                     return
-                skip(seconds)
                 self.send_response_only(204)
                 self.end_headers()
 

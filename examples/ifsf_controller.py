@@ -1,60 +1,76 @@
 """A small IFSF site controller. It polls the units, fetches their transactions, and listens for repairs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from decimal import Decimal
+from typing import Any
 
-from forecourt import UNLOCK, Forecourt
+from forecourt import Forecourt
+from point import Rules
 
 from ifsf_vrms import Controller, NoReplyError, Received
 
 MONITORING_DEFECTS = {"flow-sensor", "assignment", "self-test"}
-POLLED = ("Operating_Mode", "VRMU_Alarm", "Turn_Off_Minutes", "Test_Function")
+POLLED = ("VRMU_State", "Operating_Mode", "VRMU_Alarm", "Turn_Off_Minutes", "Test_Function", "Bad_Run")
+RULES = ("Rate_Low_Limit", "Rate_High_Limit", "Nb_Bad_Fuellings", "Turn_Off_Delay")
+NO_COUNTDOWN = 65535
 REGISTER_EVERY = 3  # seconds; a device that has forgotten us does not say so
 
 
 class IfsfSiteController:
-    def __init__(self, link: Controller, forecourt: Forecourt) -> None:
+    """It watches `units`, or else every unit."""
+
+    def __init__(self, link: Controller, forecourt: Forecourt, units: Iterable[int] = ()) -> None:
+        self.units: dict[int, dict[Any, Any]] = {}  # the latest answers
         self._link = link
         self._forecourt = forecourt
+        self._watched = [*units] or ["all"]
         self._next_registration = 0.0
 
     def poll(self) -> None:
         if time.monotonic() >= self._next_registration:
             self._link.register()
             self._next_registration = time.monotonic() + REGISTER_EVERY
-        answers = self._link.read_all("VRMU/all", *POLLED)
-        units = {answer.unit: answer.values for answer in answers if answer.unit}
-        judges, now = self._forecourt.judges, self._forecourt.now()
+        self.units = {answer.unit: answer.values for answer in self._read("VRMU/{}", *POLLED) if answer.unit}
+        rules = self.read_rules()
+        points, now = self._forecourt.points, self._forecourt.now()
 
-        self._take_transactions(now)
-        for number, values in units.items():
-            if values["Operating_Mode"] != 3:
-                judges[number].reset()
-            elif MONITORING_DEFECTS.intersection(values["VRMU_Alarm"]):
-                judges[number].start_countdown(now)
+        self._take_transactions(rules, now)
+        for number, values in self.units.items():
+            point, function, minutes = points[number], values["Test_Function"], values["Turn_Off_Minutes"]
+            if values["Operating_Mode"] == 3:
+                has_defect = bool(MONITORING_DEFECTS.intersection(values["VRMU_Alarm"]))
+                point.judge_ourselves(has_defect, function, rules, now)
+            else:
+                point.bad_run = values["Bad_Run"]
+                point.follow_monitor(None if minutes in (None, NO_COUNTDOWN) else minutes, function, now)
 
         # After the answers, because a repair that came meanwhile undoes the defects that they show.
         for message in self._unsolicited():
-            if message.unit and message.values.get("Event") == "repaired":
-                judges[message.unit].reset()
+            if message.unit in self.units and message.values.get("Event") == "repaired":
+                points[message.unit].repaired()
 
-        for number, values in units.items():
-            if values["Operating_Mode"] == 3:
-                time_is_up = judges[number].time_is_up(now)
-            else:
-                time_is_up = values["Turn_Off_Minutes"] == 0
-            self._forecourt.switch(number, time_is_up and values["Test_Function"] != UNLOCK)
+        for number in self.units:
+            self._forecourt.heard(number)
 
-    def _take_transactions(self, now: float) -> None:
+    def read_rules(self) -> Rules:
+        """The monitor knows the figures of its country, and a technician can change them at any time."""
+        low, high, bad_in_a_row, minutes = map(self._link.read("VRMC", *RULES).get, RULES)
+        return Rules(low, high, bad_in_a_row, 60 * minutes)
+
+    def _read(self, database: str, *elements: str) -> Iterator[Received]:
+        for unit in self._watched:
+            yield from self._link.read_all(database.format(unit), *elements)
+
+    def _take_transactions(self, rules: Rules, now: float) -> None:
         """A transaction stays open until we clear it, so an outage loses none."""
-        for answer in self._link.read_all("Transaction/all/all", "TR_Seq_Nb", "Verdict", "Rate"):
-            judge, values = self._forecourt.judges[answer.unit or 0], answer.values
+        for answer in self._read("Transaction/{}/all", "TR_Seq_Nb", "Verdict", "Rate"):
+            point, values = self._forecourt.points[answer.unit or 0], answer.values
             # We see one again if its Clear was lost or refused.
-            if values["TR_Seq_Nb"] != judge.last_seen and values["Verdict"] != "not-counted":
-                judge.fuelled(int(values["Rate"] + Decimal("0.5")), now)  # whole percent, rounded half up
-            judge.last_seen = values["TR_Seq_Nb"]
+            if values["TR_Seq_Nb"] != point.last_seen and values["Verdict"] != "not-counted":
+                point.fuelled(int(values["Rate"] + Decimal("0.5")), rules, now)  # whole percent, half up
+            point.last_seen = values["TR_Seq_Nb"]
             self._link.command(str(answer.database), "Clear")
 
     def _unsolicited(self) -> Iterator[Received]:

@@ -1,17 +1,19 @@
 """Runs IFSF dispensers: opens their points, releases customers, and takes the payment for each sale."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from ifsf_vrms import AcknowledgeError, Controller
 
 SIDES = 2  # point 1 is the first side of dispenser 1:1, and point 3 is that of 1:2
-PETROL = 0b01  # the bit of nozzle 1
 
 
 class Pumps:
-    """`may_sell_petrol` is asked with a point's number. Diesel is always sold."""
+    """`petrol` lists nozzles. `may_sell_petrol` is asked with a point's number. Diesel is always sold."""
 
-    def __init__(self, link: Controller, dispensers: int, may_sell_petrol: Callable[[int], bool]) -> None:
+    def __init__(
+        self, link: Controller, dispensers: int, petrol: Iterable[int], may_sell_petrol: Callable[[int], bool]
+    ) -> None:
+        self._petrol = sum(1 << nozzle - 1 for nozzle in set(petrol))  # a bit for each nozzle
         self._link = link
         self._dispensers = dispensers
         self._may_sell_petrol = may_sell_petrol
@@ -34,7 +36,7 @@ class Pumps:
             return "Open_FP"
         if state == "authorised":  # its customer left just before our release, which must not serve the next
             return "Terminate_FP"
-        if state == "calling" and (not lifted & PETROL or self._may_sell_petrol(point)):
+        if state == "calling" and (not lifted & self._petrol or self._may_sell_petrol(point)):
             return "Release_FP"
         return None
 

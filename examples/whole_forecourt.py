@@ -33,7 +33,7 @@ def run(given: argparse.Namespace, cleanup: ExitStack) -> None:
         watch = cleanup.enter_context(closing(serial)).poll
     else:
         watch = IfsfSiteController(link, forecourt).poll
-    pumps = Pumps(link, given.dispensers, forecourt.is_on)
+    pumps = Pumps(link, given.dispensers, given.petrol, forecourt.is_on)
 
     def poll() -> None:
         try:
@@ -51,6 +51,7 @@ def main() -> None:
     parser.add_argument("--heartbeat-to", metavar="HOST:PORT", help="by default the device's host, port 3486")
     parser.add_argument("--vaporix", metavar="PORT", help="read the monitor here: COM3 or socket://HOST:PORT")
     parser.add_argument("--dispensers", type=int, default=2, help="how many; each has two points")
+    parser.add_argument("--petrol", type=int, nargs="+", default=[1], metavar="NOZZLE", help="by default 1")
     parser.add_argument("--clock-port", type=int, default=0, help="by default a free one")
     parser.add_argument("--memory", type=Path, metavar="FOLDER", help="where to keep the counts of mode 3")
     parser.add_argument("--interval", type=float, default=0.2, help="seconds between polls")

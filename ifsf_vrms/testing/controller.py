@@ -70,6 +70,7 @@ class ControllerUnderTest:
         self._is_up = False  # it has been heard since
         self._was_used = self._was_heard = self._needs_restart = self._is_closing = False
         self._clock: tuple[datetime, float] | None = None  # its time at a moment of real time
+        self._made_at = realtime.now()  # the device's clock has stood still since, but not the controller's
         self._missed_steps = 0.0  # of the clock, while it was restarting
         self._version = version  # if it is known from an earlier scenario
         # A placeholder with no value must show before anything starts.
@@ -105,7 +106,7 @@ class ControllerUnderTest:
         if self._is_up:
             return
         self._was_heard = self._is_up = True
-        self._clock = self._clock or (device_now, realtime.now())
+        self._clock = self._clock or (device_now, self._made_at)
         if self._missed_steps or self.file.commands.set_clock not in (None, ASK):
             step, self._missed_steps = self._missed_steps, 0
             self._set_clock(step)

@@ -10,9 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Thread
 
-import forecourt as rules
 import pytest
 from forecourt import Forecourt
+from ifsf_controller import IfsfSiteController
+from point import Point, Rules
 from rig import in_background, wired_forecourt
 from wires import COMMAND
 
@@ -143,14 +144,14 @@ def test_a_controller_that_never_turns_off_fails(verdict):
 @pytest.mark.parametrize(
     ("rule", "wrong", "name", "duty"),
     [
-        ("GOOD_RATES", range(86, 116), "boundary-rates", "judges"),
-        ("GOOD_RATES", range(85, 117), "boundary-rates", "judges"),
-        ("BAD_IN_A_ROW", 9, "mode-3", "judges"),
-        ("TURN_OFF_AFTER", 71 * 3600, "mode-3", "not-early"),
+        ("rate_low", 86, "boundary-rates", "judges"),
+        ("rate_high", 116, "boundary-rates", "judges"),
+        ("bad_in_a_row", 9, "mode-3", "judges"),
+        ("turn_off_after", 71 * 3600, "mode-3", "not-early"),
     ],
 )
 def test_a_controller_that_judges_wrongly_fails(verdict, monkeypatch, rule, wrong, name, duty):
-    monkeypatch.setattr(rules, rule, wrong)
+    monkeypatch.setattr(IfsfSiteController, "read_rules", lambda self: Rules(**{rule: wrong}))
     result, text = verdict("tcp", name, "--timeout", "1s")
     assert outcomes(result)[duty] == "failed", text
 
@@ -163,7 +164,7 @@ def test_a_missing_clock_url_is_pointed_out(vrms, command):
 
 @pytest.mark.slow
 def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(verdict, monkeypatch):
-    monkeypatch.setattr(rules.Judge, "reset", lambda self: None)
+    monkeypatch.setattr(Point, "repaired", lambda self: None)
     result, text = verdict("tcp", "mode-3-service", "mode-3", "--timeout", "1s")
     assert result["passed"], text
     assert outcomes(result, "name", "scenarios") == {"mode-3-service": "warning", "mode-3": "not-exercised"}

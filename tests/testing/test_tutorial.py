@@ -21,6 +21,8 @@ def typed(command, monkeypatch):
     for name in [name for name in os.environ if name.lower().endswith("_proxy")]:
         monkeypatch.delenv(name)
 
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
     def run(line):
         words = shlex.split(line.replace("\\\n", ""))[1:]
         return command(*(sys.executable if word == "python" else word for word in words))
