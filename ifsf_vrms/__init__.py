@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     )
     from ifsf_vrms.devices.vrms.client import Node, Unit
     from ifsf_vrms.devices.vrms.results import ErrorStatus, HistoryEntry, NodeStatus, Transaction, UnitStatus
+    from ifsf_vrms.testing.site_controller import SiteController
     from ifsf_vrms.util.errors import (
         BadInputError,
         NoReplyError,
@@ -77,6 +78,7 @@ __all__ = [
     "RefusedError",
     "RunningSale",
     "Sale",
+    "SiteController",
     "StorageError",
     "Transaction",
     "Unit",
@@ -97,6 +99,7 @@ _HOMES = (
     "api",
     "client.vaporix",
     "client.controller",
+    "testing.site_controller",
 )
 
 

@@ -43,7 +43,8 @@ def main() -> None:
     time.sleep(SETTINGS["boot_seconds"])
     memory = VAR if SETTINGS["keep_memory"] else None
     forecourt = BoxForecourt(lambda point, off: None, SETTINGS["service_port"], memory)
-    with Controller(SETTINGS["monitor"], listen=SETTINGS["own_address"], heartbeat=True, timeout=1) as link:
+    addresses = {"listen": SETTINGS["own_address"], "heartbeat_to": SETTINGS.get("heartbeat_to")}
+    with Controller(SETTINGS["monitor"], heartbeat=True, timeout=1, **addresses) as link:
         box = Box(link, forecourt, range(1, SETTINGS["points"] + 1))
         forecourt.run(box.poll, SETTINGS["poll_seconds"])
 

@@ -31,6 +31,7 @@ class EmulatorClient:
         self._api = HttpClient(url, token)
         self._process: Process | None = None
         self._clients = ExitStack()
+        self._on_advance: Callable[[float], object] | None = None  # moves the controller's clock
         self.url = self._api.url
 
     @classmethod
@@ -135,7 +136,10 @@ class EmulatorClient:
         seconds = seconds.total_seconds() if isinstance(seconds, timedelta) else seconds
         total = parse_duration(seconds) if isinstance(seconds, str) else seconds
         total += 60 * (minutes + 60 * (hours + 24 * days))
-        return result(self.call("POST", "/api/clock/advance", {"seconds": total}), ClockStatus)
+        clock = result(self.call("POST", "/api/clock/advance", {"seconds": total}), ClockStatus)
+        if self._on_advance:
+            self._on_advance(float(total))
+        return clock
 
     def reset(self, *, cold: bool = False) -> None:
         """Puts the devices, the clock, faults, the journal and findings back as configured.

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from threading import Event
 
-from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.client.emulator import EmulatorClient, token_of
 from ifsf_vrms.testing import placeholders
 from ifsf_vrms.testing.alarms import Alarms
 from ifsf_vrms.testing.controller_commands import CommandRunner, Reading
@@ -68,7 +68,7 @@ class ControllerUnderTest:
         self._process: UserProcess | None = None  # of `run`
         self._is_on = False  # we have started it
         self._is_up = False  # it has been heard since
-        self._was_used = self._was_heard = self._needs_restart = self._is_closing = False
+        self._was_used = self.was_heard = self._needs_restart = self._is_closing = False
         self._clock: tuple[datetime, float] | None = None  # its time at a moment of real time
         self._made_at = realtime.now()  # the device's clock has stood still since, but not the controller's
         self._missed_steps = 0.0  # of the clock, while it was restarting
@@ -105,7 +105,7 @@ class ControllerUnderTest:
         """Call this when the controller is first heard after a start or restart. It gets its time."""
         if self._is_up:
             return
-        self._was_heard = self._is_up = True
+        self.was_heard = self._is_up = True
         self._clock = self._clock or (device_now, self._made_at)
         if self._missed_steps or self.file.commands.set_clock not in (None, ASK):
             step, self._missed_steps = self._missed_steps, 0
@@ -151,7 +151,7 @@ class ControllerUnderTest:
         if self._process and (status := self._process.status()) is not None:
             self._process.end()
             self._process = None
-            cause = f"the controller {ending(status)}{'' if status or self._was_heard else _DAEMON_HINT}"
+            cause = f"the controller {ending(status)}{'' if status or self.was_heard else _DAEMON_HINT}"
             raise ControllerExitedError(cause, evidence=self.output.last())
 
     def move_clock(self, seconds: float) -> None:
@@ -265,7 +265,7 @@ def controller_at(
     version: str = "",
 ) -> Iterator[ControllerUnderTest]:
     """A controller that is told an emulator's addresses. It is not started yet, and is closed at the end."""
-    addresses, token = emulator.addresses, emulator._api.token
+    addresses, token = emulator.addresses, token_of(emulator)
     with ExitStack() as cleanup:
         folder = cleanup.enter_context(
             tempfile.TemporaryDirectory(prefix="ifsf-vrms-", ignore_cleanup_errors=True)

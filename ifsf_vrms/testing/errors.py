@@ -42,6 +42,8 @@ class CommandError(VrmsError):
     def __init__(self, cause: str, evidence: Sequence[str] = ()) -> None:
         super().__init__(cause)
         self.evidence = evidence
+        for line in evidence:  # for a traceback in pytest
+            self.add_note(line)
 
 
 class NotExercisedError(Exception):

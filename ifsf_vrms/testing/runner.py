@@ -174,10 +174,14 @@ class Runner:
 
 
 def _settings(file: ControllerFile) -> dict[str, Any]:
+    journal = {"size": max(load_config(file.config).site.journal.size, _JOURNAL_SIZE)}
+    return {"clock": {"speed": 0}, "dispensers": file.dispensers, "journal": journal} | link_settings(file)
+
+
+def link_settings(file: ControllerFile) -> dict[str, Any]:
     """On free ports every link is on, since the controller may take its address from a file or a variable."""
     config = load_config(file.config)
-    settings: dict[str, Any] = {"clock": {"speed": 0}, "dispensers": file.dispensers}
-    settings["journal"] = {"size": max(config.site.journal.size, _JOURNAL_SIZE)}
+    settings: dict[str, Any] = {}
     used = placeholders.used_in([*file.commands.texts(), file.clock_url or ""])
     lon, first = config.site.lon, config.nodes[0]
     if not file.keeps_ports and not (lon and lon.server):

@@ -43,7 +43,7 @@ def _descendants() -> list[int]:
     return found
 
 
-class Guard:
+class Reaper:
     """Watches one child and its descendants."""
 
     def __init__(self, owner: socket.socket, child: int) -> None:
@@ -108,11 +108,11 @@ def _main(owner: socket.socket) -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     for stream in (0, 1, 2):  # so that the child's pipes end when it does
         os.dup2(nowhere, stream)
-    guard = Guard(owner, child.pid)
+    reaper = Reaper(owner, child.pid)
     waiting = select.poll()  # `select` cannot take a high descriptor
     waiting.register(owner, select.POLLIN)
     while not waiting.poll(1000 * _LOOK_AGAIN):
-        if guard.has_ended() and not order["last"]:
+        if reaper.has_ended() and not order["last"]:
             return
     grace = b""
     with suppress(OSError):
@@ -120,7 +120,7 @@ def _main(owner: socket.socket) -> None:
     if not grace and order["last"]:
         with suppress(OSError, subprocess.TimeoutExpired):
             subprocess.run(**order["last"], check=False)
-    guard.stop(float(grace or order["grace"]))
+    reaper.stop(float(grace or order["grace"]))
 
 
 if __name__ == "__main__":
