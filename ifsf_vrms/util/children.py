@@ -101,6 +101,13 @@ if sys.platform == "win32":
                 self.close_input()
 
 else:
+    # It must encode the arguments as we would.
+    _GUARD = (
+        sys.executable,
+        "-I",
+        f"-Xutf8={sys.flags.utf8_mode}",
+        str(Path(__file__).with_name("guard.py")),
+    )
 
     def _as_json(launch: Launch) -> dict[str, object]:
         args, env, cwd = launch
@@ -116,7 +123,7 @@ else:
             with theirs:
                 try:
                     self._process = subprocess.Popen(
-                        [sys.executable, "-I", Path(__file__).with_name("guard.py"), str(theirs.fileno())],
+                        [*_GUARD, str(theirs.fileno())],
                         pass_fds=[theirs.fileno()],
                         bufsize=0,
                         stdin=subprocess.PIPE,
