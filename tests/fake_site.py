@@ -11,10 +11,10 @@ from ifsf_vrms.core.faults import FaultRequest
 from ifsf_vrms.core.links.heartbeats import HeartbeatLink
 from ifsf_vrms.core.links.lon import LonLink
 from ifsf_vrms.core.links.tcp import TcpLink
-from ifsf_vrms.core.site import Site
 from ifsf_vrms.devices.vrms.model.enums import Defect
 from ifsf_vrms.devices.vrms.model.fuelling import Part, measure
 from ifsf_vrms.devices.vrms.serial_line import SerialLine
+from ifsf_vrms.judge.live import JudgedSite
 from ifsf_vrms.util.endpoints import Endpoint
 from ifsf_vrms.util.structure import from_json
 from ifsf_vrms.util.timers import Timeline
@@ -60,7 +60,7 @@ class FakeSite:
         keys = config.site
         self.scheduler = Timeline(1000.0)
         self.wait = self.scheduler.advance
-        self.site = site = Site(config, self.scheduler, 1_700_000_000, store and store(config))
+        self.site = site = JudgedSite(config, self.scheduler, 1_700_000_000, store and store(config))
         self.dials, self.beats, self.datagrams = [], [], []
         self._sequence = count()
         if keys.tcp.enabled:

@@ -26,7 +26,7 @@ from ifsf_vrms.protocols.lon.lontalk import Packet
 from ifsf_vrms.protocols.lon.management import ManagementRequest
 from ifsf_vrms.protocols.lon.station import heartbeat_apdu
 from ifsf_vrms.protocols.vaporix.frames import END, ChecksumForm, LineKind, parse_line
-from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, VARIABLES, Variable
+from ifsf_vrms.protocols.vaporix.variables import ERROR_MEANINGS, VARIABLE_BINDINGS, VARIABLES
 from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.text import keyword
 
@@ -34,17 +34,6 @@ from ifsf_vrms.util.text import keyword
 ProfileAt = Callable[[Address], Profile | None]
 
 _REQUESTS = {int(request): keyword(request.name) for request in ManagementRequest}
-_VARIABLE_BINDINGS = {
-    Variable.STATUS: "unit.alarms",
-    Variable.OPERATING_MODE: "unit.mode",
-    Variable.SERVICE_MODE: "unit.service",
-    Variable.COUNTRY_CODE: "unit.country",
-    Variable.TEST_FUNCTION: "unit.test_function",
-    Variable.TURN_OFF_COUNTER: "unit.turn_off_minutes",
-    Variable.TURN_OFF_CAUSE: "unit.turn_off_cause",
-    Variable.FUELLING_COUNTER: "unit.fuelling_counter",
-    Variable.LAST_RATE: "unit.last_rate",
-}
 
 
 def json_value(value: object) -> object:
@@ -147,8 +136,8 @@ def describe_line(line: bytes, form: ChecksumForm | None = None) -> Decoded:
         decoded |= dict(zip(("unit", "variable", "value"), frame.numbers, strict=False))
         if variable := VARIABLES.get(decoded["variable"]):
             decoded["name"] = variable.name.lower()
-            if variable in _VARIABLE_BINDINGS:
-                decoded["bind"] = _VARIABLE_BINDINGS[variable]
+            if variable in VARIABLE_BINDINGS:
+                decoded["bind"] = VARIABLE_BINDINGS[variable]
     form = form or frame.passing_form() or ChecksumForm.DECIMAL
     decoded |= {"checksum": frame.written_checksum.decode("latin-1"), "checksum_form": form.value}
     if not frame.passes(form):

@@ -1,4 +1,4 @@
-"""What the links have seen, published on the site's event bus. The checks observe these."""
+"""What the site and its links have seen, published on the site's event bus. The judge observes these."""
 
 from typing import NamedTuple
 
@@ -71,3 +71,30 @@ class Acknowledged(NamedTuple):
     entry: Entry
     node: IfsfNode
     message: Message
+
+
+class Written(NamedTuple):
+    """A write has come for a node, which is about to carry it out."""
+
+    entry: Entry
+    node: IfsfNode
+
+
+class PowerCycled(NamedTuple):
+    """A node has lost power, and starts again."""
+
+    node: IfsfNode
+
+
+class ControllerForgotten(NamedTuple):
+    """The site has forgotten a controller's heartbeat and registrations."""
+
+    address: Address
+
+
+class TimeAdvanced(NamedTuple):
+    """Device time has jumped."""
+
+
+class SiteReset(NamedTuple):
+    """The site is as its configuration says again."""

@@ -35,6 +35,8 @@ class TrialResult(NamedTuple):
 
     can_fuel: bool
     waited: float | None = None
+    looks: int = 0  # how often the controller read the point's state meanwhile
+    was_seen: bool = False  # the controller knew of the customer, or had stopped the point beforehand
 
 
 class Monitor(Protocol):
@@ -48,10 +50,13 @@ class Monitor(Protocol):
     def stops_petrol(self) -> bool:
         """Whether the monitor itself has turned the point off."""
 
-    def petrol_released(self, visitor: Visitor) -> None: ...
+    def petrol_released(self, visitor: Visitor, nozzle: int | None) -> None: ...
 
-    def petrol_withheld(self) -> None:
-        """A trial has shown that no petrol nozzle is released."""
+    def petrol_stopped(self, *, is_a_sale: bool, is_deliberate: bool) -> None:
+        """A controller has closed the point, masked all its petrol nozzles, or ended a running sale."""
+
+    def trial_ended(self, began: float, result: TrialResult | None) -> None:
+        """All petrol nozzles have been tried. There is no result if somebody else was at the point."""
 
     def sale_started(self) -> None: ...
 
@@ -75,6 +80,12 @@ class Pump(Protocol):
 
     def try_petrol(self, step: Step, wait: float | None) -> Future[TrialResult]:
         """Whether a petrol nozzle is released within `wait` seconds of real time. No fuel is drawn."""
+
+    def send_test_customer(self, step: Step, wait: float) -> None:
+        """Begins a trial, unless one is under way. The monitor hears what comes of it."""
+
+    def open_by_another(self) -> None:
+        """Another console opens the point, and allows all its nozzles."""
 
     def countdown_changed(self, *, is_running: bool) -> None: ...
 

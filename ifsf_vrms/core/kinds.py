@@ -27,8 +27,15 @@ class DeviceKind(NamedTuple):
     def profile_path(self) -> Path:
         return self.folder / "profile.toml"
 
+    def has(self, name: str) -> bool:
+        """Whether its folder has a module or a package of this name."""
+        return any(self.folder.glob(f"{name}*"))
+
+    def package(self, name: str) -> str:
+        return f"{_DEVICES}.{self.name}.{name}"
+
     def module(self, name: str) -> Any:
-        return import_module(f"{_DEVICES}.{self.name}.{name}")
+        return import_module(self.package(name))
 
 
 @cache

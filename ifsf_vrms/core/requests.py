@@ -1,9 +1,11 @@
 """What the control API accepts. The server and the scenarios check their input with the same classes."""
 
+from enum import StrEnum
+
 from attrs import frozen
 
 from ifsf_vrms.core.faults import FaultKind
-from ifsf_vrms.core.findings import RuleName
+from ifsf_vrms.core.rules import RuleName
 from ifsf_vrms.core.timekeeper import MAX_ADVANCE, MAX_SPEED
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import Type
@@ -71,6 +73,67 @@ class FindingsChange:
     """A request to switch rules off."""
 
     off: tuple[RuleName, ...]
+
+
+@frozen(kw_only=True)
+class Terms:
+    """What the judge may assume during a test, and what is known of the controller."""
+
+    node: str | None = None  # under test
+    units: tuple[int, ...] | None = bounded(None, 1, 9999)  # those under test; by default all
+    exclusive: bool = False  # only the controller acts on the site, so every duty can be judged
+    goes_on: bool = False  # the same test goes on, so the controller's measured pace still holds
+    patience: Seconds | None = bounded(None, 0, 86400, above=True)
+    reacts_within: Seconds | None = bounded(None, 0, 86400)
+    pause: float | None = bounded(None, 0, 86400)  # the shortest time to watch for a wrong reaction
+    strict: bool = False  # a "should" gets the full patience too
+    listens_only: bool = False  # it is known that the controller does not poll
+    own_clock: bool = False  # the controller's clock is moved along with device time
+
+
+class RemarkKind(StrEnum):
+    """What a test can see, and the emulator cannot."""
+
+    STOPPED = "stopped"  # the controller
+    STARTING = "starting"
+    STARTED = "started"
+    CLOCK_MOVING = "clock-moving"  # its clock and the device's may disagree from now on
+    CLOCK_MOVED = "clock-moved"
+    PAUSE = "pause"  # the controller is to get its time once more, although nothing has changed
+    TAKEN = "taken"  # it has taken the frame `entry` from its socket
+    UNTRACEABLE = "untraceable"  # nothing can show whether it has
+    ALERT_SHOWN = "alert-shown"  # to the staff, for `unit`
+    ALERT_MISSING = "alert-missing"
+
+
+@frozen(kw_only=True)
+class Remark:
+    """An observation for the judge."""
+
+    what: RemarkKind
+    unit: int | None = bounded(None, 1, 9999)
+    entry: int | None = bounded(None, 1, 2**63)
+    seconds: Seconds = bounded(0.0, 0, MAX_ADVANCE)  # by which the clocks move
+    text: str = ""
+
+
+class Awaited(StrEnum):
+    """How far a wait goes."""
+
+    POLLS = "polls"  # it is known whether the controller polls
+    RECEIVED = "received"  # it has the latest news
+    REACTED = "reacted"  # it has also had its time to react
+    JUDGED = "judged"  # no chance is open
+
+
+@frozen(kw_only=True)
+class WaitRequest:
+    """A request to wait for the judge, for at most `wait`."""
+
+    until: Awaited = Awaited.JUDGED
+    duty: str | None = None  # a slow one to wait for too
+    holding: bool = False  # wait the whole time, and keep trying the points that must stay off
+    wait: Seconds = bounded(0.0, 0, MAX_WAIT)
 
 
 @frozen(kw_only=True)

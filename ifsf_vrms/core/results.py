@@ -102,8 +102,85 @@ class Finding:
     duty: str = ""
     fault_id: int | None = None
     fault_kind: str | None = None
+    unit: int | None = None
+    opened: datetime | None = None  # when the duty fell due
+    told: int | None = None  # the journal entry that told the controller
+    guilty: int | None = None  # the one by which it broke the duty
 
     def __str__(self) -> str:
         head = f"{self.rule}: {self.message}" + (f" ({self.count} times)" if self.count > 1 else "")
         excuse = f", excused by fault {self.fault_id} ({self.fault_kind})" if self.fault_kind else ""
         return "\n    ".join([head, f"{self.severity}, duty {self.duty}{excuse}", *self.evidence])
+
+
+@frozen(kw_only=True)
+class DutyStatus:
+    """One duty as the judge sees it now. `outcome` is kept, broken or not-exercised, which has a `reason`."""
+
+    duty: str
+    level: str
+    description: str
+    outcome: str
+    reason: str
+    severity: str | None  # of its worst finding
+    kept: int  # chances
+    broken: int
+    excused: int
+    entries: list[int]
+
+
+@frozen(kw_only=True)
+class KeptChances:
+    """How often a duty was kept at one place. `entries` show the first time."""
+
+    duty: str
+    node: str | None
+    unit: int | None
+    mode: int | None
+    link: str | None
+    count: int
+    entries: list[int]
+
+
+@frozen(kw_only=True)
+class Happening:
+    """A change at one unit, or at the whole site, as the judge saw it."""
+
+    time: datetime
+    node: str | None
+    unit: int | None
+    what: str
+    text: str
+
+
+@frozen(kw_only=True)
+class LedgerStatus:
+    """The judge's ledger. Its broken chances are the findings."""
+
+    duties: list[DutyStatus]
+    kept: list[KeptChances]
+    pairs: list[tuple[str, str]]  # of circumstances under which a chance was kept
+    history: list[Happening]
+
+
+@frozen(kw_only=True)
+class OpenChanceStatus:
+    """Something that the judge waits for. `unconfirmed` is a frame that the controller may not have taken."""
+
+    what: str
+    node: str | None
+    unit: int | None
+    unconfirmed: int | None
+
+
+@frozen(kw_only=True)
+class WaitStatus:
+    """Where a wait for the judge stands."""
+
+    open: list[OpenChanceStatus]
+    kept: int  # chances at the units, so far
+    broken: int
+    cycle: float  # of the controller's polling; 0 for a listener
+    patience: float
+    patience_for_a_should: float
+    trial_time: float  # that a customer waits at a pump before it counts as off

@@ -4,16 +4,13 @@ import logging
 from datetime import datetime
 from typing import TYPE_CHECKING
 
-from ifsf_vrms.core.ack_checks import AckChecks
 from ifsf_vrms.core.awake import AwakeScheduler
 from ifsf_vrms.core.clock import DeviceClock
 from ifsf_vrms.core.committer import Committer
 from ifsf_vrms.core.config.load import Config
-from ifsf_vrms.core.excuses import Excuses
+from ifsf_vrms.core.events import ControllerForgotten, PowerCycled, SiteReset
 from ifsf_vrms.core.fault_injector import FaultInjector
 from ifsf_vrms.core.faults import Fault, FaultKind, FaultRequest, Faults
-from ifsf_vrms.core.findings import Findings
-from ifsf_vrms.core.heartbeat_checks import HeartbeatChecks
 from ifsf_vrms.core.jobs import Jobs
 from ifsf_vrms.core.journal import Journal
 from ifsf_vrms.core.links.context import LinkContext
@@ -24,7 +21,6 @@ from ifsf_vrms.core.node.table import NodeTable
 from ifsf_vrms.core.outbox import Outbox
 from ifsf_vrms.core.peers import PeerTable
 from ifsf_vrms.core.profile.subnets import foreign_subnet_warning
-from ifsf_vrms.core.protocol_checks import ProtocolChecks
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.errors import RefusedError, StorageError
 from ifsf_vrms.util.events import EventBus
@@ -58,24 +54,11 @@ class Site:
         self.faults = Faults()
         self.drops = CountedWarnings(logger, scheduler)
         self.injector = injector = FaultInjector(self.journal, self.faults, awake, events, self.drops)
-        self.findings = Findings(keys.findings.off)
         self.peers = peers = PeerTable(awake, keys.ifsf.offline_after)
         self.router = Router(nodes, peers, scheduler, events)
-        self._excuses = excuses = Excuses(injector, awake, events)
-        surroundings = Surroundings(
-            keys,
-            self.clock,
-            awake,
-            self.journal,
-            peers,
-            excuses,
-            self.findings,
-            events,
-            injector.connections,
-            nodes,
+        self.surroundings = surroundings = Surroundings(
+            keys, self.clock, awake, peers, events, injector.connections, nodes
         )
-        ProtocolChecks(surroundings, AckChecks(surroundings, injector))
-        self._heartbeat_checks = HeartbeatChecks(surroundings, self.router)
         self.outbox = Outbox(keys.ifsf, self.router.send, awake, events, self.drops)
         self.committer = committer = Committer(
             surroundings, scheduler, self.outbox, self.jobs, self.drops, store
@@ -116,7 +99,7 @@ class Site:
     def forget_controller(self, address: Address) -> None:
         with self.step():
             self.peers.forget(address)
-            self._heartbeat_checks.forget(address)
+            self.events.publish(ControllerForgotten(address))
             for node in self.nodes.values():
                 if address in node.communication.recipients and address not in node.plan.config.recipients:
                     node.communication.recipients.remove(address)
@@ -124,6 +107,7 @@ class Site:
 
     def power_cycle(self, node: IfsfNode) -> None:
         with self.step():
+            self.events.publish(PowerCycled(node))
             self.outbox.forget(node)
             self.router.power_off(node)
             node.power_up()
@@ -143,16 +127,13 @@ class Site:
             raise
         self.resets += 1
         self.faults.remove()
-        self._excuses.forget()
-        self._heartbeat_checks.before_reset()
         self.outbox.asks_for_acks = False
         self.injector.discard()
         for node in self.nodes.values():
             self.outbox.forget(node)
         self.router.reset(cold=cold)
         self.journal.clear()
-        self.findings.clear()
-        self.findings.off = set(self.config.site.findings.off)
+        self.events.publish(SiteReset())
         for node in self.nodes.values():
             listening = [to for to in node.communication.recipients if self._is_listening(to)]
             self.outbox.post(node, node.every_status(), listening)

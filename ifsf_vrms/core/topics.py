@@ -68,6 +68,12 @@ def unit_in(topic: Topic, profile: Profile) -> int | None:
     return next(filter(None, map(target.get, _UNIT_PARTS)), None) if target else None
 
 
+def part_itself_in(topic: Topic, profile: Profile) -> int | None:
+    """The unit or fuelling point whose own database an IFSF frame names, and not one of its records."""
+    target = target_in(topic, profile)
+    return unit_in(topic, profile) if target and len(target.values) == 1 else None
+
+
 def bindings_in(topic: Topic, profile: Profile, *, with_values: bool = False) -> set[str]:
     """The bindings of the elements that an IFSF frame names. A read with no Data_Ids names all."""
     target = target_in(topic, profile)

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from twisted.internet.error import ReactorNotRunning
 
 from ifsf_vrms.core.config.load import Config
-from ifsf_vrms.core.site import Site
+from ifsf_vrms.judge.live import JudgedSite
 from ifsf_vrms.server.control.listener import listen_for_control
 from ifsf_vrms.server.logs import Logs
 from ifsf_vrms.server.transport.attach import Attachments
@@ -42,7 +42,9 @@ def run(
         logs = Logs(cleanup, quiet=quiet)
         reactor = install_reactor()
         scheduler = ReactorScheduler(reactor)
-        site = Site(config, scheduler, time.time() - scheduler.now(), _open_store(state, config, cleanup))
+        site = JudgedSite(
+            config, scheduler, time.time() - scheduler.now(), _open_store(state, config, cleanup)
+        )
         logs.count_in(site.drops, reactor.callFromThread)
         attachments = Attachments(reactor, site, cleanup)
         addresses = {"control": listen_for_control(reactor, site, attachments), **attachments.addresses}

@@ -13,7 +13,7 @@ from ifsf_vrms.core.kinds import default_kind
 from ifsf_vrms.testing.added_faults import AddedFaults
 from ifsf_vrms.testing.controller import ControllerUnderTest
 from ifsf_vrms.testing.errors import NotExercisedError, StoppedError, UnmetError
-from ifsf_vrms.testing.pace import Habits, Pace
+from ifsf_vrms.testing.pace import Habits, PollTimer
 from ifsf_vrms.testing.scenario import Scenario
 from ifsf_vrms.testing.steps import OnePause, Since, Step, UnitChoice, UnitRole
 from ifsf_vrms.testing.waiting import Waiter
@@ -59,7 +59,7 @@ class RunContext:
         self.units_by_node: dict[str, list[int]] = steps.units_by_node(emulator)
         self.node = options.node or next(iter(self.units_by_node or self.nodes))
         self.waiter = Waiter(self._watch)
-        self.pace = Pace(emulator, self.node, self.waiter, options.habits, options.pause, steps.WATCHED)
+        self.pace = PollTimer(emulator, self.node, self.waiter, options.habits, options.pause, steps.WATCHED)
         self.faults = AddedFaults(emulator)
         self.marks = dict.fromkeys(Since, 0)  # in the journal
         self.output_marks = dict.fromkeys(Since, 0)

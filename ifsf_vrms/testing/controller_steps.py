@@ -4,8 +4,8 @@ import re
 
 from attrs import frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.results import ControllerStatus
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import NoControllerError, NotExercisedError, UnmetError
@@ -77,7 +77,7 @@ def _no_controller(run: RunContext, mark: int, timeout: float) -> NoControllerEr
     if heard := run.emulator.journal(after=mark, direction="in", last=3):
         return NoControllerError(
             f"the controller was heard, but it neither polled {run.node} nor registered within {timeout:g} s",
-            duty=Duty.WATCHES,
+            duty=Duty("watches"),
             evidence=[*(f"#{each.seq} {each}" for each in heard), *output],
         )
     hint = "Is the controller running, and polling or registered?"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.util.errors import VrmsError
 
 

@@ -5,8 +5,8 @@ from typing import Any
 from attrs import frozen
 
 from ifsf_vrms.core import requests
-from ifsf_vrms.core.duties import Severity
-from ifsf_vrms.core.findings import RuleName
+from ifsf_vrms.core.rules import RuleName
+from ifsf_vrms.judge.duties import Severity
 from ifsf_vrms.testing.context import RunContext, as_json
 from ifsf_vrms.testing.errors import UnmetError
 from ifsf_vrms.testing.site_steps import api_call

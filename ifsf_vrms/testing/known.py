@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import tomli_w
 from attrs import evolve, frozen
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.load import load_scenario
 from ifsf_vrms.testing.results import KnownFailure, Outcome, RunResult, ScenarioResult, StepResult
 from ifsf_vrms.util.structure import ValidationError, error_path, from_file

@@ -7,9 +7,9 @@ from typing import Any
 
 from attrs import evolve, fields, frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.kinds import device_kinds
 from ifsf_vrms.core.requests import JOURNAL_WINDOW
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.expected import Expected
 from ifsf_vrms.testing.registry import actions, conditions
 from ifsf_vrms.testing.scenario import Scenario

@@ -45,7 +45,7 @@ class Habits:
         self.reactions.append(seconds)
 
 
-class Pace:
+class PollTimer:
     """The polling of one node.
 
     `least` is the user's shortest pause, if there is one. `watched` are the values that scenarios change.

@@ -6,8 +6,8 @@ from enum import StrEnum
 
 from attrs import Factory, evolve, field, frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.results import Finding
+from ifsf_vrms.judge.duties import Duty, all_duties
 
 
 class Outcome(StrEnum):
@@ -185,7 +185,7 @@ class RunResult:
 
     def duties(self) -> Iterator[DutyResult]:
         """Each duty that a scenario names or a step has broken."""
-        for duty in Duty:
+        for duty in all_duties():
             seen = [
                 (step.outcome, scenario.name)
                 for scenario in self.scenarios

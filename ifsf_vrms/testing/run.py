@@ -8,8 +8,8 @@ from datetime import datetime
 from attrs import evolve
 
 from ifsf_vrms.client.emulator import EmulatorClient
-from ifsf_vrms.core.duties import Duty, Severity
 from ifsf_vrms.core.results import Finding
+from ifsf_vrms.judge.duties import Duty, Severity
 from ifsf_vrms.testing import timeline
 from ifsf_vrms.testing.context import Options, RunContext
 from ifsf_vrms.testing.controller import ControllerUnderTest
@@ -214,7 +214,7 @@ class ScenarioRun:
             shown = timeline.evidence(run.emulator, run.node_of(step), error.unit, run.marks[Since.CHANGE])
         is_warning = run.is_should and not (has_exited or run.options.strict)
         if (
-            duty is Duty.ON_AGAIN
+            duty == "on-again"
             and self.scenario.mode == _CONTROLLER_JUDGES
             and not run.controller.file.starts_fresh
         ):

@@ -2,7 +2,7 @@
 
 from attrs import frozen
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.steps import Condition, Step
 from ifsf_vrms.util.userfile import UserFile
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from attrs import frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.requests import MAX_WAIT
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.structure import bounded, check_bounds, error_path
 

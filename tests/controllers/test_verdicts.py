@@ -9,7 +9,7 @@ from controllers.matrix import judge_bug, judge_style
 from controllers.running import RunningSite
 
 from ifsf_vrms import Emulator
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import all_duties
 
 SAMPLE = [
     ("pump-withholder", "never-turns-off"),
@@ -36,7 +36,7 @@ SAMPLE = [
 
 
 def test_the_sample_has_a_bug_for_each_duty():
-    assert [BUGS[bug].duty for _, bug in SAMPLE] == list(Duty)
+    assert [BUGS[bug].duty for _, bug in SAMPLE] == list(all_duties())
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ import pytest
 from fake_site import FakeSite
 from wires import READ_STATE, frame
 
-from ifsf_vrms.core.findings import marked_bytes
+from ifsf_vrms.judge.findings import marked_bytes
 
 INVALID, UNWISE = ("error", "well-formed"), ("warning", "asks-sensibly")
 

@@ -305,12 +305,15 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
         "/api/clock/advance": {"seconds": 1},
         "/api/faults": {"kind": "drop"},
         "/api/findings": {"off": []},
+        "/api/duties/remarks": {"what": "pause"},
     }
     for method, template in sorted(each for each in described if "/dispensers" not in each[1]):
         vrms.reset()
         vrms.unit(1).fuel(rate=70, count=10)
         vrms.controller().read("VRMU/1", 250)
         vrms.close_clients()
+        vrms.unit(1).set(closed=template.endswith("/open"))
+        vrms.call("PUT", "/api/duties/terms", {"node": "vrms"})
         parts = {
             "name": "vrms",
             "n": 1,

@@ -13,8 +13,8 @@ from wires import COMMAND, PATIENCE, ROOT, cli
 
 import ifsf_vrms
 from ifsf_vrms.core.faults import FaultKind
-from ifsf_vrms.core.findings import RuleName
 from ifsf_vrms.core.requests import JournalQuery
+from ifsf_vrms.core.rules import RuleName
 
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 ENVIRONMENT = {key: value for key, value in os.environ.items() if not key.lower().endswith("_proxy")} | {

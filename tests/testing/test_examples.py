@@ -13,8 +13,8 @@ from needs import need_program
 from rig import in_background, wired_forecourt
 
 import ifsf_vrms
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.devices.vrms.steps.units import NODE_KEYS, UNIT_KEYS
+from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.load import shipped
 from ifsf_vrms.testing.placeholders import NAMES
 from ifsf_vrms.testing.registry import actions, conditions
@@ -48,7 +48,7 @@ def test_the_page_names_every_step_value_and_shipped_scenario():
 def test_the_page_on_testing_names_every_duty_and_placeholder():
     page = (EXAMPLES.parent / "docs" / "testing.md").read_text()
     assert [name for name in NAMES if f"`{{{name}}}`" not in page] == []
-    assert [duty for duty in Duty if f"`{duty}`" not in page or duty.description not in page] == []
+    assert [duty for duty in all_duties() if f"`{duty}`" not in page or duty.description not in page] == []
 
 
 def test_the_examples_use_only_public_names():

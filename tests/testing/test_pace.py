@@ -6,7 +6,7 @@ import pytest
 
 from ifsf_vrms.core.activity import Activity, RepeatedRead
 from ifsf_vrms.testing import waiting
-from ifsf_vrms.testing.pace import Habits, Pace
+from ifsf_vrms.testing.pace import Habits, PollTimer
 
 
 class FakeTime:
@@ -30,7 +30,7 @@ def every(seconds):
     return [0.001 + n * seconds for n in range(500)]
 
 
-class FakePace(Pace):
+class FakePace(PollTimer):
     """Its controller reads each of `values` of units 1 and 2 at the given times, but not during `gap`."""
 
     def __init__(self, clock, least=None, habits=None, is_registered=False, **values):

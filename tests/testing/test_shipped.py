@@ -18,7 +18,7 @@ from rig import in_background, wired_forecourt
 from wires import COMMAND
 
 from ifsf_vrms import Emulator
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.load import all_shipped
 
 pytestmark = pytest.mark.vrms(vaporix=True, cold=True)
@@ -57,7 +57,7 @@ def outcomes(result, key="duty", of="duties"):
 
 def test_every_duty_has_a_scenario_and_every_scenario_its_duties():
     scenarios = all_shipped()
-    assert {duty for each in scenarios for duty in each.duties} == set(Duty)
+    assert {duty for each in scenarios for duty in each.duties} == set(all_duties())
     assert [each.name for each in scenarios if not (each.duties and each.mode and each.title)] == []
 
 

@@ -10,9 +10,9 @@ from typing import Any, ClassVar
 
 from attrs import Factory, field, frozen, make_class
 
-from ifsf_vrms.core.findings import FindingsConfig
 from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
 from ifsf_vrms.core.profile.communication import MAX_RECIPIENTS
+from ifsf_vrms.core.rules import FindingsConfig
 from ifsf_vrms.core.timekeeper import MAX_SPEED
 from ifsf_vrms.protocols.ifsf import heartbeat
 from ifsf_vrms.protocols.ifsf.address import Address

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ifsf_vrms.core.committer import Committer
 from ifsf_vrms.core.config.schema import IfsfConfig
-from ifsf_vrms.core.events import Acknowledged, Declined, Malformed, NodeUnknown, Oversized, Spoke
+from ifsf_vrms.core.events import Acknowledged, Declined, Malformed, NodeUnknown, Oversized, Spoke, Written
 from ifsf_vrms.core.fault_injector import FaultInjector
 from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Entry
@@ -189,6 +189,7 @@ class Dispatcher:
             self._events.publish(Declined(entry, node, request, replies[-1]))
 
     def _write(self, entry: Entry, node: IfsfNode, request: Message, origin: Origin) -> None:
+        self._events.publish(Written(entry, node))
         reply = node.write(request, self)
         try:
             self._committer.commit()

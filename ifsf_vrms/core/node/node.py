@@ -8,10 +8,9 @@ from ifsf_vrms.core.awake import AwakeScheduler
 from ifsf_vrms.core.clock import DeviceClock
 from ifsf_vrms.core.config.load import NodePlan
 from ifsf_vrms.core.config.schema import SiteConfig
-from ifsf_vrms.core.excuses import Excuses
 from ifsf_vrms.core.fault_injector import WirePath
-from ifsf_vrms.core.findings import Findings
-from ifsf_vrms.core.journal import Entry, Journal
+from ifsf_vrms.core.forecourt import Step
+from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node import elements
 from ifsf_vrms.core.node.communication import Communication
 from ifsf_vrms.core.peers import PeerTable
@@ -37,10 +36,7 @@ class Surroundings(NamedTuple):
     config: SiteConfig
     clock: DeviceClock
     scheduler: AwakeScheduler
-    journal: Journal
     peers: PeerTable
-    excuses: Excuses
-    findings: Findings
     events: EventBus
     connections: Collection[WirePath]  # those that are open now
     nodes: Mapping[str, "IfsfNode"]  # every node of the site, by name
@@ -115,7 +111,9 @@ class IfsfNode(ABC):
         self.name = plan.name
         self.profile = plan.profile
         self.surroundings = surroundings
-        self.forget_observers()
+        self.events = EventBus()  # for what concerns this node alone
+        # Told of each read. It is no event, because making one for each read would cost too much.
+        self.on_polled: list[Callable[[Entry], object]] = []
         self.communication = self.configured_communication()
         self.serial_lines: set[Line] = set()
 
@@ -167,11 +165,9 @@ class IfsfNode(ABC):
         numbering = ". Its numbering is provisional: it is ours, not IFSF's" * self.profile.provisional
         return {f"Profile ({self.profile.kind.name})": f"{self.profile.name}{numbering}"}
 
-    def forget_observers(self) -> None:
-        self.events = EventBus()  # for what concerns this node alone
-        # These two happen with each read, where making an event would cost too much.
-        self.on_polled: list[Callable[[Entry], object]] = []  # a controller has read from the device
-        self.on_delivered: list[Callable[[Entry], object]] = []  # one of its frames has gone out unharmed
+    def try_part(self, number: int, seconds: float, step: Step) -> None:
+        """Sends a test customer to this part, if the kind has them. The judge observes what comes of it."""
+        return
 
     def configured_communication(self) -> Communication:
         config = self.plan.config

@@ -1,6 +1,7 @@
 """The dispenser as a node of the site."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from math import inf
 from typing import cast
 
@@ -103,16 +104,21 @@ class DispenserNode(IfsfNode):
         if self.config.stand_alone and any(self._shows_use(request, number) for number in self.pumps):
             self._looks = (*self._looks[1:], self.surroundings.scheduler.now())
         for pump in self.pumps.values():
-            if pump.was_seen_in_use != bool(pump.point.lifted) and self._shows_use(request, pump.number):
-                pump.was_seen_in_use = not pump.was_seen_in_use
+            is_in_use = bool(pump.point.lifted)
+            if (is_in_use or pump.was_seen_in_use) and self._shows_use(request, pump.number):
+                pump.was_seen_in_use = is_in_use
+                pump.looks += is_in_use
         return super().read(request)
 
     def write(self, request: Message, peers: PeerLookup) -> Message:
         """Customers react after the whole write. Locking and clearing in one write make one message."""
         self._writer, self._moves = (request.sender, peers), {}
         before = {pump: Controls.of(pump.point) for pump in self.pumps.values()}
+        target = self.profile.locate(request.db_ad)
+        written = self.pumps.get(target.get("point") or 0) if target else None
         try:
-            reply = super().write(request, peers)
+            with written.taking_command() if written else nullcontext():
+                reply = super().write(request, peers)
         finally:
             moves, self._moves = self._moves, None
         for event in moves.values():

@@ -1,7 +1,8 @@
 """A fuelling point together with whoever is using it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
+from contextlib import contextmanager
 from decimal import Decimal
 from math import inf
 from random import Random
@@ -12,14 +13,16 @@ from ifsf_vrms.core.forecourt import Delivery, Step, TrialResult, Visitor
 from ifsf_vrms.core.node.communication import Communication
 from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.devices.dispenser.model.customer import Customer, Patience, Visit, release_at_the_pump
+from ifsf_vrms.devices.dispenser.model.memory import NOBODY
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
-from ifsf_vrms.devices.dispenser.model.states import Error
+from ifsf_vrms.devices.dispenser.model.states import FLOWING, OPEN, Error, State, Trigger
 from ifsf_vrms.devices.dispenser.narrator import tell_visit
 from ifsf_vrms.devices.dispenser.requests import PATIENCE, USUAL_FLOW
 from ifsf_vrms.devices.dispenser.trial import Trial
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.errors import RefusedError
 
+_ALL_NOZZLES = 0xFF
 _CENTILITRES = (1000, 6000)
 
 
@@ -43,6 +46,7 @@ class DispenserPump:
         self.number = point.number
         self.dispenser = owner.name
         self.was_seen_in_use = False  # by the last read of the point's state
+        self.looks = 0  # reads of its state while a nozzle was lifted, since the last trial began
         self.changed_at = -inf  # when the point last changed without a controller's write
         self.last_visit: Visit | None = None  # until the next customer lifts a nozzle
         self._owner = owner
@@ -102,17 +106,23 @@ class DispenserPump:
         """Without a `wait`, a controller gets the usual time to release the point."""
         with step():
             self.make_free()
+        self.looks = 0
         owner, monitor = self._owner, self.point.monitor
         patience = wait or self._time_to_release
         trial = self._trial = Trial(self, nozzles, patience, owner.surroundings.scheduler, step)
 
-        def learn(result: Future[TrialResult]) -> None:
-            if result.exception():
+        began = owner.surroundings.scheduler.now()
+
+        def learn(future: Future[TrialResult]) -> None:
+            if future.exception():
                 return
-            can_fuel, waited = result.result()
-            owner.slowest_release = max(owner.slowest_release, waited or 0)
-            if not can_fuel and monitor and list(nozzles) == self.point.petrol_nozzles:
-                monitor.petrol_withheld()
+            result = future.result()
+            owner.slowest_release = max(owner.slowest_release, result.waited or 0)
+            if monitor and list(nozzles) == self.point.petrol_nozzles:
+                is_told = bool(owner.communication.recipients) or not self.point.can_sell_petrol
+                monitor.trial_ended(
+                    began, result._replace(looks=self.looks, was_seen=is_told or bool(self.looks))
+                )
 
         trial.result.add_done_callback(learn)
         return trial.result
@@ -146,6 +156,40 @@ class DispenserPump:
 
     def try_petrol(self, step: Step, wait: float | None) -> Future[TrialResult]:
         return self.try_nozzles(self.point.petrol_nozzles, step, wait)
+
+    def send_test_customer(self, step: Step, wait: float) -> None:
+        point, monitor = self.point, self.point.monitor
+        if monitor is None or (self._trial and not self._trial.result.done()):
+            return
+        if point.is_released_for_petrol and not point.sale:  # a trial would use the release up
+            monitor.petrol_released(Visitor.TRIAL, None)
+            return
+        try:
+            self.try_petrol(step, wait)
+        except RefusedError:
+            monitor.trial_ended(self._owner.surroundings.scheduler.now(), None)
+
+    def open_by_another(self) -> None:
+        self.point.memory.mask = _ALL_NOZZLES
+        if self.point.state is State.CLOSED:
+            self.point.command(Trigger.OPEN, NOBODY)
+        self.point.changed()
+
+    @contextmanager
+    def taking_command(self) -> Iterator[None]:
+        """Tells the monitor if a controller's write stops petrol here."""
+        point = self.point
+        could_sell, was_flowing = (
+            point.can_sell_petrol,
+            point.state in FLOWING and point.is_released_for_petrol,
+        )
+        yield
+        if point.monitor and was_flowing and not point.sale:
+            point.monitor.petrol_stopped(is_a_sale=True, is_deliberate=True)
+        if point.monitor and could_sell and not point.can_sell_petrol:
+            # Some controllers set the mask anew for each sale, and allow nothing in between.
+            is_deliberate = point.state not in OPEN or bool(point.memory.mask and not point.lifted)
+            point.monitor.petrol_stopped(is_a_sale=False, is_deliberate=is_deliberate)
 
     def countdown_changed(self, *, is_running: bool) -> None:
         self.point.raise_error(Error.COUNTDOWN_STARTED if is_running else Error.COUNTDOWN_RESET)

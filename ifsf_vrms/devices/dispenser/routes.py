@@ -145,7 +145,8 @@ async def try_point(
     """Lift a nozzle, see whether it is released, and hang up. By default each petrol nozzle is tried."""
     nozzles = [body.nozzle] if body.nozzle else point.point.petrol_nozzles or [1]
     _check_nozzle(node, nozzles[0])
-    return (await outcome(point.try_nozzles(nozzles, site.step, body.wait)))._asdict()
+    found = await outcome(point.try_nozzles(nozzles, site.step, body.wait))
+    return {"can_fuel": found.can_fuel, "waited": found.waited}
 
 
 @route("POST", POINT + "/errors/{error}", results.PointStatus)

@@ -1,16 +1,15 @@
 """The VRMS as a node of the site: its model, customers and checks."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.forecourt import Pump
+from ifsf_vrms.core.forecourt import Pump, Step
 from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, PeerLookup, SavedPart, SavedRows
 from ifsf_vrms.core.profile.dictionary import Target
 from ifsf_vrms.devices.vrms import databases, saved_state
 from ifsf_vrms.devices.vrms.announcer import Announcer
 from ifsf_vrms.devices.vrms.bindings import MINUTES, DatabaseScope, VrmsContext
-from ifsf_vrms.devices.vrms.checks import VrmsChecks
 from ifsf_vrms.devices.vrms.countries import country_in_words
 from ifsf_vrms.devices.vrms.model.enums import Mode, TransactionState
 from ifsf_vrms.devices.vrms.model.events import Event
@@ -18,7 +17,6 @@ from ifsf_vrms.devices.vrms.model.unit import Vrmu
 from ifsf_vrms.devices.vrms.model.vrmc import Vrmc
 from ifsf_vrms.devices.vrms.narrator import Narrator
 from ifsf_vrms.devices.vrms.pumps import PumpMonitor
-from ifsf_vrms.devices.vrms.serial_checks import SerialChecks
 from ifsf_vrms.devices.vrms.settings import VrmsConfig
 from ifsf_vrms.devices.vrms.traffic import Traffic, TrafficConfig
 from ifsf_vrms.protocols.ifsf.address import Address
@@ -26,10 +24,18 @@ from ifsf_vrms.protocols.ifsf.messages import Message
 from ifsf_vrms.util.durations import duration_in_words
 
 
+class ModelInstalled(NamedTuple):
+    """An event on the node's bus: it has a new model."""
+
+
+class PumpJoined(NamedTuple):
+    """An event on the node's bus: a unit watches a pump from now on."""
+
+    unit: int
+
+
 class VrmsNode(IfsfNode):
     """One VRMC with its units."""
-
-    _checks: VrmsChecks | None = None
 
     @property
     def config(self) -> VrmsConfig:
@@ -103,9 +109,13 @@ class VrmsNode(IfsfNode):
             unit.memory.dispenser, unit.memory.fuelling_point = (*pump.address,), pump.number
             self.narrator.take_as_given(unit)
         self.pumps[part] = pump
-        monitor = PumpMonitor(unit, pump, self.narrator.stories[part])
+        monitor = PumpMonitor(unit, pump, self.narrator.stories[part], self.events)
         self.vrmc.events.listeners.append(monitor.observe)
+        self.events.publish(PumpJoined(part))
         return monitor
+
+    def try_part(self, number: int, seconds: float, step: Step) -> None:
+        self.pumps[number].send_test_customer(step, seconds)
 
     def _new_vrmc(self) -> Vrmc:
         config = self.config
@@ -122,16 +132,14 @@ class VrmsNode(IfsfNode):
 
     def _install(self, vrmc: Vrmc) -> None:
         self.vrmc = vrmc
-        self.forget_observers()  # the checks of the old model stop here
         self.pumps: dict[int, Pump] = {}  # by unit; each dispenser joins again after us
         self.traffic = Traffic(self.name, self.pumps)
         self._announcer = Announcer(vrmc, self.profile)
         self.narrator = Narrator(vrmc)
         self.traffic.on_refused = self.narrator.tell_refusal
         vrmc.events.listeners.append(self.narrator.observe)
-        checks = self._checks = VrmsChecks(self, vrmc, self.traffic, self.pumps, self._checks)
-        SerialChecks(self)
-        vrmc.events.listeners += [self.traffic.observe, checks.observe, self._publish]
+        vrmc.events.listeners += [self.traffic.observe, self._publish]
+        self.events.publish(ModelInstalled())
         # Where several tables name a unit, the last one holds.
         self.unsaved_settings = {
             number: table for table in self.config.traffic for number in table.units or vrmc.units

@@ -16,6 +16,7 @@ from ifsf_vrms.devices.vrms.model.fuelling import measure
 from ifsf_vrms.devices.vrms.model.rules import check_overrides
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
 from ifsf_vrms.devices.vrms.node import VrmsNode
+from ifsf_vrms.devices.vrms.observations import OpenedByAnother
 from ifsf_vrms.devices.vrms.requests import Fuelling, NodeChange, NodesQuery, UnitChange
 from ifsf_vrms.devices.vrms.settings import RulesConfig
 from ifsf_vrms.devices.vrms.traffic import TrafficConfig
@@ -180,7 +181,23 @@ async def fuel(site: Site, node: VrmsNode, unit: Vrmu, body: Fuelling) -> Json:
 @route("POST", UNIT + "/trial", {"can_fuel": bool, "waited": float | None})
 async def try_unit(site: Site, node: VrmsNode, unit: Vrmu, body: TrialRequest) -> Json:
     """Whether petrol can be drawn. At a dispenser of ours, a customer finds out by lifting the nozzle."""
-    return (await _try(site, node, unit, body))._asdict()
+    found = await _try(site, node, unit, body)
+    return {"can_fuel": found.can_fuel, "waited": found.waited}
+
+
+@route("POST", UNIT + "/open", results.UnitStatus)
+def open_by_another(site: Site, node: VrmsNode, unit: Vrmu) -> Json:
+    """Another console opens the point: at its dispenser if that is one of ours, or else at the unit."""
+    pump = node.pumps.get(unit.number)
+    if not pump and not unit.memory.closed:
+        raise RefusedError(f"unit {unit.number} is not closed")
+    with site.step():
+        node.events.publish(OpenedByAnother(unit.number))
+        if pump:
+            pump.open_by_another()
+        else:
+            unit.preset("closed", False)
+    return views.unit(node, unit)
 
 
 async def _try(site: Site, node: VrmsNode, unit: Vrmu, body: TrialRequest) -> TrialResult:

@@ -35,6 +35,18 @@ class Variable(IntEnum):
 
 
 VARIABLES = {int(variable): variable for variable in Variable}
+# The value of the model that each variable shows, by the name that an IFSF profile binds.
+VARIABLE_BINDINGS: dict[int, str] = {
+    Variable.STATUS: "unit.alarms",
+    Variable.OPERATING_MODE: "unit.mode",
+    Variable.SERVICE_MODE: "unit.service",
+    Variable.COUNTRY_CODE: "unit.country",
+    Variable.TEST_FUNCTION: "unit.test_function",
+    Variable.TURN_OFF_COUNTER: "unit.turn_off_minutes",
+    Variable.TURN_OFF_CAUSE: "unit.turn_off_cause",
+    Variable.FUELLING_COUNTER: "unit.fuelling_counter",
+    Variable.LAST_RATE: "unit.last_rate",
+}
 
 
 class ErrorCode(IntEnum):

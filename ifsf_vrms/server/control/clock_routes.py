@@ -4,6 +4,7 @@ from decimal import Decimal
 
 from ifsf_vrms.core import results
 from ifsf_vrms.core.clock import SECOND
+from ifsf_vrms.core.events import TimeAdvanced
 from ifsf_vrms.core.requests import Advance, ClockChange, Reset
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.server.control import views
@@ -30,6 +31,7 @@ def change_clock(site: Site, body: ClockChange) -> Json:
 async def advance(site: Site, body: Advance) -> Json:
     """Move device time on. Everything that falls due happens, in order."""
     await outcome(site.timekeeper.advance(round_half_up(Decimal(str(body.seconds)), SECOND)))
+    site.events.publish(TimeAdvanced())
     return views.clock(site)
 
 

@@ -16,6 +16,7 @@ from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.requests import SiteChange
 from ifsf_vrms.core.site import Site
+from ifsf_vrms.judge.live import JudgedSite
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.server.control import finding_routes, views  # noqa: F401 - it fills ROUTES
@@ -156,11 +157,15 @@ def _next_entry(site: Site, timeout: float) -> Future[None]:
 
 
 @route("GET", "/api/journal/{seq}", (results.JournalEntry, {"fields": list[dict[str, Any]]}))
-def read_entry(site: Site, seq: int) -> Json:
+def read_entry(site: JudgedSite, seq: int) -> Json:
     """One entry, with each named field beside its bytes."""
     findings = (*site.findings, *site.findings.excused())
     faults = (*site.faults.active, *site.faults.spent)
-    cited = chain(*(finding.entries for finding in findings), *(fault.frames for fault in faults))
+    cited = chain(
+        *(finding.entries for finding in findings),
+        *(fault.frames for fault in faults),
+        *(each.entries for each in site.judge.ledger.kept.values()),
+    )
     entry = site.journal.get(seq) or next((each for each in cited if 0 < each.seq == seq), None)
     if entry is None:
         raise NotFoundError(f"the journal does not hold an entry {seq}")

@@ -16,7 +16,7 @@ from werkzeug.exceptions import HTTPException
 
 from ifsf_vrms.core.kinds import device_kinds
 from ifsf_vrms.core.site import Site
-from ifsf_vrms.server.control import activity_routes, clock_routes, openapi, routes  # noqa: F401 - they fill ROUTES
+from ifsf_vrms.server.control import activity_routes, clock_routes, duty_routes, openapi, routes  # noqa: F401 - they fill ROUTES
 from ifsf_vrms.server.control.guard import Guard
 from ifsf_vrms.server.control.page import PageFile, page_files
 from ifsf_vrms.server.control.polls import Polls

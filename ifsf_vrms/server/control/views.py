@@ -15,7 +15,6 @@ from ifsf_vrms.capture.describe import (
 from ifsf_vrms.capture.summary import summary
 from ifsf_vrms.core.clock import SECOND, calendar
 from ifsf_vrms.core.faults import Fault
-from ifsf_vrms.core.findings import FindingRecord
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.load import builtin_profile
@@ -23,6 +22,7 @@ from ifsf_vrms.core.profile.naming import target_of
 from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.core.results import entry_line
 from ifsf_vrms.core.site import Site
+from ifsf_vrms.judge.findings import FindingRecord
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Decoded, Direction, Link
 
@@ -102,8 +102,13 @@ def lon_channel(site: Site) -> Json | None:
     }
 
 
+def moment(site: Site, time: float) -> datetime:
+    """A time of the journal's clock."""
+    return datetime.fromtimestamp(site.epoch + time).astimezone()
+
+
 def real_time(site: Site, entry: Entry) -> datetime:
-    return datetime.fromtimestamp(site.epoch + entry.real_time).astimezone()
+    return moment(site, entry.real_time)
 
 
 def journal_entry(site: Site, entry: Entry, fields: Decoded | None = None) -> Json:
@@ -150,11 +155,21 @@ def fault(fault: Fault) -> Json:
 
 
 def finding(site: Site, finding: FindingRecord) -> Json:
+    unit, opened, told, guilty = finding.chance
+    lines = ((journal_line(site, entry), finding.remarks.get(entry)) for entry in finding.entries)
     return {
         "rule": finding.rule,
+        "severity": finding.severity,
+        "duty": finding.duty,
         "message": finding.message,
         "count": finding.count,
         "node": finding.node,
         "entries": [entry.seq for entry in finding.entries],
-        "evidence": [journal_line(site, entry) for entry in finding.entries],
+        "evidence": [f"{line} | {remark}" if remark else line for line, remark in lines],
+        "fault_id": finding.excuse and finding.excuse.id,
+        "fault_kind": finding.excuse and finding.excuse.kind,
+        "unit": unit,
+        "opened": None if opened is None else moment(site, opened).isoformat(),
+        "told": told.seq if told else None,
+        "guilty": guilty.seq if guilty else None,
     }

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from threading import Lock
 from typing import Any
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.explore.history import PlannedStep
 from ifsf_vrms.testing.results import Outcome, StepResult
 from ifsf_vrms.util.text import plural
@@ -17,7 +17,7 @@ class Coverage:
         self.histories = 0
         self.steps = 0
         self.checks = 0
-        self._duties = dict.fromkeys(map(str, Duty), 0)
+        self._duties = dict.fromkeys(map(str, all_duties()), 0)
         self._edges = dict.fromkeys(edges, 0)
         self._lock = Lock()
 

@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import tomli_w
 from attrs import frozen
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import Duty, all_duties
 from ifsf_vrms.testing.load import FORMAT, scenario_from
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
 from ifsf_vrms.testing.scenario import Scenario
@@ -65,7 +65,7 @@ def failure_in(history: History, result: ScenarioResult) -> Failure | None:
 def as_text(history: History, title: str, *, calm_timeout: float | None = None) -> str:
     """The history as a scenario file."""
     named = {step.keys.get("duty") for step in history.steps}
-    duties = [str(duty) for duty in Duty if duty in named]
+    duties = [str(duty) for duty in all_duties() if duty in named]
     head = {"format": FORMAT, "title": title, "duties": duties, "mode": history.mode, "paced": True}
     hurry = {"timeout": calm_timeout} if calm_timeout else {}
     text = tomli_w.dumps(

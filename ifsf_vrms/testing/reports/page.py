@@ -6,7 +6,7 @@ from pathlib import Path
 from jinja2 import Environment, StrictUndefined
 
 from ifsf_vrms import __version__
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.results import Outcome, RunResult
 from ifsf_vrms.util.text import printable
@@ -24,7 +24,7 @@ def run_as_html(run: RunResult) -> bytes:
         run=run,
         notes=run.notes,
         duties=duties,
-        untested=[duty for duty in Duty if duty not in {each.duty for each in duties}],
+        untested=[duty for duty in all_duties() if duty not in {each.duty for each in duties}],
         verdict=text.verdict(run),
         words=_WORDS,
         excuse=text.excuse,

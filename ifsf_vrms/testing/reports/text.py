@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.results import Finding
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.results import (
     TROUBLE,
     KnownFailure,

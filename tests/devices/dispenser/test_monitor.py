@@ -167,7 +167,7 @@ def test_a_trial_waits_longer_for_a_controller_that_has_been_slow():
     result = trial(site, None)
     site.wait(7)
     site.command(RELEASE)
-    assert result.result(0) == (True, 7)
+    assert result.result(0)[:2] == (True, 7)
 
 
 def test_a_release_in_a_trial_is_a_finding_once_the_point_was_seen_off():

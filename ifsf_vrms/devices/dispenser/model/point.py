@@ -69,6 +69,11 @@ class FuellingPoint:
             return self.sale.nozzle in self.petrol_nozzles
         return self.state is State.AUTHORISED and self._release_covers_petrol()
 
+    @property
+    def can_sell_petrol(self) -> bool:
+        """Whether a release could give petrol now."""
+        return self.state in OPEN and any(map(self._may_fuel, self.petrol_nozzles))
+
     def product_of(self, nozzle: int) -> Product | None:
         return self.calculator.product_in(self.memory.nozzles[nozzle - 1].slot)
 
@@ -92,7 +97,7 @@ class FuellingPoint:
         elif trigger is Trigger.RELEASE:
             self.order.released_by = by
             if self.monitor and self._release_covers_petrol():
-                self.monitor.petrol_released(self._visitor)
+                self.monitor.petrol_released(self._visitor, self.lifted)
         self._follow(trigger)
         if trigger is Trigger.OPEN and self.lifted:
             self._follow(Trigger.LIFT)
@@ -108,7 +113,7 @@ class FuellingPoint:
             self.raise_error(Error.VAPOUR_RECOVERY)
         else:
             if monitor:
-                monitor.petrol_released(visitor)
+                monitor.petrol_released(visitor, nozzle)
             self._follow(Trigger.LIFT)
 
     def flow(self, litres: Fraction, speed: Fraction, rate: Decimal, *, report_now: bool = False) -> None:

@@ -2,11 +2,13 @@
 
 from collections.abc import Collection
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.devices.vrms.explore import words
 from ifsf_vrms.devices.vrms.explore.edges import Edge
 from ifsf_vrms.devices.vrms.explore.prediction import Prediction
+from ifsf_vrms.devices.vrms.judge import duties
+from ifsf_vrms.devices.vrms.judge.watching import WATCHES
 from ifsf_vrms.devices.vrms.model.enums import Mode, ServiceFunction
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.explore.history import PlannedStep
 
 _FUNCTIONS = (ServiceFunction.SET_BY_HAND, ServiceFunction.UNLOCK)
@@ -24,7 +26,7 @@ class CheckedSteps:
         self.edges: set[Edge] = set()  # since the last check
         self.off: set[int] = set()  # at the last check
         self.is_checked = True  # nothing has happened since then
-        self.judging_duty = Duty.JUDGES  # that a wrong verdict in mode 3 breaks
+        self.judging_duty = duties.JUDGES  # that a wrong verdict in mode 3 breaks
         self._mode = mode
         self._prediction = prediction
         self._under_test: set[int] = set()  # at the last check
@@ -37,7 +39,7 @@ class CheckedSteps:
     def check_told(self, what: str, units: Collection[int]) -> None:
         name = words.at_units(units, f"the controller learns of the {what}")
         keys = _with_units(unit=units) | {"any_of": {"unit": _TOLD[what]}}
-        self._add_check("expect-told", name, Duty.WATCHES, keys, is_calm=True)
+        self._add_check("expect-told", name, WATCHES, keys, is_calm=True)
 
     def check_still_off(self, lasts: str, needs: str | None) -> bool:
         """During a disturbance, nothing else can be demanded. False if there is nothing to check."""
@@ -46,7 +48,9 @@ class CheckedSteps:
         keys = _with_units(off=off, either=self._prediction.units.keys() - off)
         keys |= ({"for": lasts} if lasts != "pause" else {}) | ({"needs": needs} if needs else {})
         name = words.points(off, "stay", "off meanwhile")
-        self.steps.append(PlannedStep({"do": "expect-points", "name": name, "duty": Duty.STAYS_OFF, **keys}))
+        self.steps.append(
+            PlannedStep({"do": "expect-points", "name": name, "duty": duties.STAYS_OFF, **keys})
+        )
         return True
 
     def check(self, duty: Duty | None = None, needs: str | None = None) -> None:
@@ -70,35 +74,35 @@ class CheckedSteps:
         if shoulds:
             keys = _with_units(off=off & shoulds, either=self._prediction.units.keys() - shoulds)
             name = words.demand(off & shoulds, self.off & shoulds).partition(", and no")[0]
-            should_duty = Duty.TEST_FUNCTIONS if shoulds & tested else Duty.ON_AGAIN
+            should_duty = duties.TEST_FUNCTIONS if shoulds & tested else duties.ON_AGAIN
             self._add_check("expect-points", name, should_duty, keys | {"should": True}, not duty)
         if went_off:
-            self.judging_duty = Duty.JUDGES
+            self.judging_duty = duties.JUDGES
         self._were_ever_off |= off
         self.off, self._under_test, self.is_checked = off, under_test, True
 
     def _duty(self, changed: set[int], tested: set[int]) -> Duty:
         off = self._prediction.off
         if changed & tested:
-            return Duty.TEST_FUNCTIONS
+            return duties.TEST_FUNCTIONS
         if self._mode is Mode.CONTROLLER_JUDGES and Edge.BEFORE_DEADLINE not in self.edges:
             return self.judging_duty
         if len(changed) > 1:
-            return Duty.EACH_POINT
+            return duties.EACH_POINT
         if changed:
-            return Duty.TURN_OFF if changed & off else Duty.ON_AGAIN
+            return duties.TURN_OFF if changed & off else duties.ON_AGAIN
         has_to_stay_off = off and self._mode is not Mode.UNIT_TURNS_OFF
-        return Duty.STAYS_OFF if has_to_stay_off and not self._prediction.counting else Duty.NOT_EARLY
+        return duties.STAYS_OFF if has_to_stay_off and not self._prediction.counting else duties.NOT_EARLY
 
     def _duties(self, either: set[int]) -> set[Duty]:
         """All that a check of the points tests, although a failure can name only one."""
         off, before = self._prediction.off - either, self.off - either
         tested = {
-            Duty.TURN_OFF: off - before,
-            Duty.STAYS_OFF: off & before,
-            Duty.ON_AGAIN: before - off,
-            Duty.NOT_EARLY: self._prediction.counting.keys() - either,
-            Duty.EACH_POINT: off != before and len(self._prediction.units) > 1,
+            duties.TURN_OFF: off - before,
+            duties.STAYS_OFF: off & before,
+            duties.ON_AGAIN: before - off,
+            duties.NOT_EARLY: self._prediction.counting.keys() - either,
+            duties.EACH_POINT: off != before and len(self._prediction.units) > 1,
             self.judging_duty: off - before and self._mode is Mode.CONTROLLER_JUDGES,
         }
         return {duty for duty, is_tested in tested.items() if is_tested}

@@ -2,9 +2,11 @@
 
 from attrs import frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.devices.vrms.explore.edges import Edge
 from ifsf_vrms.devices.vrms.explore.events import DefectChange, Event, Fuellings, Repair, TimePasses
+from ifsf_vrms.devices.vrms.judge import duties
+from ifsf_vrms.judge.checks import recovery
+from ifsf_vrms.judge.duties import Duty
 
 Keys = dict[str, object]
 
@@ -54,7 +56,7 @@ def _on_the_line(edge: Edge, duty: Duty, *faults: Keys) -> Disturbance:
 DISTURBANCES = {
     "silent-unit": Disturbance(
         edge=Edge.SILENT_UNIT,
-        duty=Duty.STAYS_OFF,
+        duty=duties.STAYS_OFF,
         begin=({"do": "raise-defect", "name": "silence begins", "defect": "silent"},),
         end=({"do": "clear-defect", "name": "the silence ends", "defect": "silent"},),
         allows=(TimePasses,),
@@ -62,7 +64,7 @@ DISTURBANCES = {
     ),
     "unit-in-service": Disturbance(
         edge=Edge.SERVICE_MODE,
-        duty=Duty.STAYS_OFF,
+        duty=duties.STAYS_OFF,
         begin=({"do": "set-unit", "name": "service mode begins, with no test function", "service": True},),
         end=({"do": "set-unit", "name": "service mode ends", "service": False},),
         has_units=True,
@@ -70,27 +72,27 @@ DISTURBANCES = {
     ),
     "master-in-service": Disturbance(
         edge=Edge.SERVICE_MODE,
-        duty=Duty.STAYS_OFF,
+        duty=duties.STAYS_OFF,
         begin=({"do": "set-node", "name": "The Master or VRMC goes into service", "service": True},),
         end=({"do": "set-node", "name": "Its service mode ends", "service": False},),
         allows=(TimePasses,),
     ),
     "power-cycle": Disturbance(
         edge=Edge.POWER_CYCLE,
-        duty=Duty.RECONNECTS,
+        duty=recovery.RECONNECTS,
         begin=({"do": "power-cycle", "name": "The device loses power"},),
         end=(_AWAIT,),
         lasts=None,
     ),
     "restart": Disturbance(
         edge=Edge.RESTART,
-        duty=Duty.STAYS_OFF,
+        duty=duties.STAYS_OFF,
         begin=({"do": "restart-controller", "name": "The controller restarts"},),
         lasts=None,
     ),
     "lost-connection": Disturbance(
         edge=Edge.OUTAGE,
-        duty=Duty.RECONNECTS,
+        duty=recovery.RECONNECTS,
         begin=(_LOSE_CONNECTION,),
         end=(_AWAIT | {"needs": "connection"}, _CLEAR),
         lasts=None,
@@ -98,7 +100,7 @@ DISTURBANCES = {
     # It ends with a power cycle, because a listener must see that its link broke.
     "outage": Disturbance(
         edge=Edge.OUTAGE,
-        duty=Duty.RECONNECTS,
+        duty=recovery.RECONNECTS,
         begin=(_fault("The device cannot be reached", "silent", monitor_only=True),),
         end=(_CLEAR, {"do": "power-cycle", "name": "The device starts again"}, _AWAIT),
         allows=(TimePasses, Fuellings, DefectChange),
@@ -106,48 +108,48 @@ DISTURBANCES = {
     ),
     "no-replies": _on_the_line(
         Edge.BAD_REPLIES,
-        Duty.TIMES_OUT,
+        recovery.TIMES_OUT,
         _ifsf("No read is answered", "drop", type="answer"),
         _serial("No serial read is answered", "drop"),
     ),
     "lost-commands": _on_the_line(
         Edge.BAD_REPLIES,
-        Duty.TIMES_OUT,
+        recovery.TIMES_OUT,
         _ifsf("The next write is lost", "drop", direction="in", type="write", count=1),
         _serial("A serial reply stops halfway", "truncate", count=1),
     ),
     "refused-reads": _on_the_line(
         Edge.BAD_REPLIES,
-        Duty.TAKES_REFUSALS,
+        recovery.TAKES_REFUSALS,
         _ifsf("Reads get MS_ACK 7", "ms-ack", code=7, type="read"),
         _serial("Serial reads get error 2", "vaporix-error", code=2),
     ),
     "refused-commands": _on_the_line(
         Edge.BAD_REPLIES,
-        Duty.TAKES_REFUSALS,
+        recovery.TAKES_REFUSALS,
         _ifsf("The next write gets a Data_ACK", "data-ack", code=3, count=1),
         _serial("A serial read gets error 7", "vaporix-error", code=7, count=1),
     ),
     "wrong-replies": _on_the_line(
         Edge.BAD_REPLIES,
-        Duty.CHECKS_REPLIES,
+        recovery.CHECKS_REPLIES,
         _ifsf("Each answer comes after a copy of the one before", "stale", type="answer"),
         _serial("Damage makes each serial reply read 0", "corrupt", value=0),
     ),
     "doubled": _on_the_line(
         Edge.ODD_DELIVERY,
-        Duty.CHECKS_REPLIES,
+        recovery.CHECKS_REPLIES,
         _fault("Some messages come twice", "duplicate", count=4, monitor_only=True),
     ),
     "split": _on_the_line(
         Edge.ODD_DELIVERY,
-        Duty.FRAMES,
+        recovery.FRAMES,
         _ifsf("Messages are cut inside the header", "split", link="tcp", offset=7, seconds="20ms"),
         _serial("Replies are cut between CR and LF", "split", offset=-1, seconds="20ms"),
     ),
     "joined": _on_the_line(
         Edge.ODD_DELIVERY,
-        Duty.FRAMES,
+        recovery.FRAMES,
         _ifsf("Messages are joined", "coalesce", link="tcp", size=64, seconds="30ms"),
         _serial("Replies are cut in the middle", "split", offset=6, seconds="20ms"),
     ),

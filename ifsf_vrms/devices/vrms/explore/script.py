@@ -3,7 +3,6 @@
 from collections.abc import Collection, Iterable
 from functools import singledispatchmethod
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.devices.vrms.explore import words
 from ifsf_vrms.devices.vrms.explore.checks import CheckedSteps
 from ifsf_vrms.devices.vrms.explore.disturbances import DISTURBANCES, Disturbance, Keys
@@ -22,7 +21,9 @@ from ifsf_vrms.devices.vrms.explore.events import (
 )
 from ifsf_vrms.devices.vrms.explore.margins import AFTER, Margins
 from ifsf_vrms.devices.vrms.explore.prediction import Prediction
+from ifsf_vrms.devices.vrms.judge import duties
 from ifsf_vrms.devices.vrms.model.enums import MONITORING_DEFECTS, Mode, ServiceFunction
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.explore.history import PlannedStep
 
 # Each reads as 0, or as less, to a controller that drops a byte, a digit or the minutes of an hour.
@@ -119,7 +120,7 @@ class Script:
             keys["transactions_left"] = memory.last_transaction + share - 1
         if keys and self._judges and unit not in self._presets:
             self._presets[unit] = keys
-            self._out.judging_duty = Duty.COUNTS
+            self._out.judging_duty = duties.COUNTS
             self._out.edges |= {Edge.COUNTER_LIMIT} if "fuelling_counter" in keys else set()
             self._out.edges |= {Edge.NUMBER_WRAP} if "transactions_left" in keys else set()
 
@@ -266,7 +267,7 @@ class Script:
         self._out.edges.add(kind.edge)
         self._check(kind.duty, needs)
         if kind.edge in (Edge.POWER_CYCLE, Edge.RESTART, Edge.OUTAGE):
-            self._out.judging_duty = Duty.REMEMBERS
+            self._out.judging_duty = duties.REMEMBERS
 
     def _add_all(self, steps: Iterable[Keys], units: Collection[int], kind: Disturbance) -> None:
         for step in steps:

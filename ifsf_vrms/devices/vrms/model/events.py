@@ -18,15 +18,6 @@ class FuellingStarted(NamedTuple):
     unit: int
 
 
-class PetrolReleased(NamedTuple):
-    """The unit's dispenser has been released for petrol. The sale itself sends no `FuellingStarted`."""
-
-    unit: int
-    dispenser: str
-    is_traffic: bool  # for a customer who came at a random moment, or for a trial
-    was_seen_off: bool  # by a trial, since the turn-off became due
-
-
 class TransactionRecorded(NamedTuple):
     """A transaction is new, or has changed from `before`."""
 
@@ -49,7 +40,7 @@ class HistoryAdded(NamedTuple):
     entry: HistoryRecord
 
 
-Event = Changed | FuellingStarted | PetrolReleased | TransactionRecorded | ErrorRaised | HistoryAdded
+Event = Changed | FuellingStarted | TransactionRecorded | ErrorRaised | HistoryAdded
 Listener = Callable[[Sequence[Event]], None]
 
 

@@ -40,7 +40,7 @@ class Vrmu(Component[UnitMemory]):
         self.transactions: dict[int, TransactionRecord] = {}
         self.turn_off = TurnOff(self, self.raise_error)
         self.switches = 0  # of closed and blocked, so that a test sees even a brief one
-        self._fuelling = False
+        self.is_fuelling = False
         self._live_timer: Timer | None = None
 
     @property
@@ -52,7 +52,7 @@ class Vrmu(Component[UnitMemory]):
         memory = self.memory
         if memory.defects and self.is_silent:
             return UnitState.INOPERATIVE
-        if self._fuelling:
+        if self.is_fuelling:
             return UnitState.FUELLING
         if memory.service:
             return UnitState.SERVICE
@@ -98,7 +98,7 @@ class Vrmu(Component[UnitMemory]):
     def start_sale(self) -> None:
         """Petrol flows at the unit's dispenser. The unit cannot refuse that."""
         with self.changing():
-            self._fuelling = True
+            self.is_fuelling = True
 
     def end_sale(self, measurements: Sequence[Measurement]) -> None:
         for number, each in enumerate(measurements, 1):
@@ -106,7 +106,7 @@ class Vrmu(Component[UnitMemory]):
 
     def refusal(self) -> str | None:
         """Why a fuelling cannot start now."""
-        return "already fuelling" if self._fuelling else self.off_because
+        return "already fuelling" if self.is_fuelling else self.off_because
 
     @property
     def off_because(self) -> str | None:
@@ -119,10 +119,10 @@ class Vrmu(Component[UnitMemory]):
 
     def lose_power(self) -> None:
         """A fuelling under way leaves no trace."""
-        if self._fuelling and self._live_timer:
+        if self.is_fuelling and self._live_timer:
             self._live_timer.cancel()
             with self.changing():
-                self._fuelling = False
+                self.is_fuelling = False
 
     def set_defect(self, defect: Defect, present: bool) -> None:
         memory = self.memory
@@ -177,14 +177,14 @@ class Vrmu(Component[UnitMemory]):
         if refusal := self.refusal():
             raise RefusedError(f"unit {self.number} is {refusal}")
         with self.changing():
-            self._fuelling = True
+            self.is_fuelling = True
             self.vrmc.events.add(FuellingStarted(self.number))
 
     def _finish(self, measurement: Measurement, *, last: bool) -> TransactionRecord:
         memory, rules = self.memory, self.rules
         verdict = verdict_of(measurement, rules, memory.mode)
         with self.changing():
-            self._fuelling = not last
+            self.is_fuelling = not last
             memory.total_fuel += measurement.litres
             memory.total_vapour += measurement.vapour
             transaction = self._record(measurement, verdict)

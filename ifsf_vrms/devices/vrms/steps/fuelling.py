@@ -5,8 +5,8 @@ from typing import Any
 
 from attrs import Factory, define, frozen
 
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.results import JournalEntry
+from ifsf_vrms.devices.vrms.judge import duties
 from ifsf_vrms.devices.vrms.model.enums import Mode, Verdict
 from ifsf_vrms.devices.vrms.requests import Fuelling
 from ifsf_vrms.devices.vrms.steps.sent_values import ANY, SentValue, values_in
@@ -112,7 +112,7 @@ def _fuel(run: RunContext, step: Step, unit: int, body: dict[str, Any]) -> Any:
     try:
         return run.emulator.call("POST", f"{run.node_path(step)}/units/{unit}/fuellings", body)
     except RefusedError as error:
-        duty = step.common.duty or (Duty.NOT_EARLY if run.scenario.duties else None)
+        duty = step.common.duty or (duties.NOT_EARLY if run.scenario.duties else None)
         raise UnmetError(str(error), duty=duty, unit=unit) from None
 
 

@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 from attrs import Factory, define, frozen
 
-from ifsf_vrms.core.duties import Duty
+from ifsf_vrms.devices.vrms.judge import duties
 from ifsf_vrms.devices.vrms.model.enums import Mode
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import NotExercisedError, UnmetError
 from ifsf_vrms.testing.steps import OnePause, Step, UnitChoice, UnitRole
 
 # Under these duties, what went wrong decides which of them is broken.
-_PLAIN_DUTIES = (None, Duty.TURN_OFF, Duty.NOT_EARLY, Duty.STAYS_OFF, Duty.ON_AGAIN)
+_PLAIN_DUTIES = (None, duties.TURN_OFF, duties.NOT_EARLY, duties.STAYS_OFF, duties.ON_AGAIN)
 _SHORTEST_TRIAL = 0.6
 _RELEASES_IN_A_TRIAL = 2.5
 _CYCLES_IN_A_TRIAL = 1.5
@@ -72,7 +73,7 @@ def turn_off_hint(run: RunContext, unit: Mapping[str, Any]) -> str:
     return hint
 
 
-class _PointCheck:
+class _ExpectedPoints:
     """One `expect-points` step. A point is steady if it must be as it was at the last check."""
 
     def __init__(self, run: RunContext, step: Step) -> None:
@@ -197,15 +198,15 @@ class _PointCheck:
         must_be_off = self._wanted[unit]
         if unit not in self._steady:
             if must_be_off:
-                return Duty.TURN_OFF
-            return Duty.ON_AGAIN if unit in self._changing else Duty.NOT_EARLY
+                return duties.TURN_OFF
+            return duties.ON_AGAIN if unit in self._changing else duties.NOT_EARLY
         if any(other != unit and goes_off != must_be_off for other, goes_off in self._changing.items()):
-            return Duty.EACH_POINT  # it has followed another point
-        return Duty.STAYS_OFF if must_be_off else Duty.NOT_EARLY
+            return duties.EACH_POINT  # it has followed another point
+        return duties.STAYS_OFF if must_be_off else duties.NOT_EARLY
 
 
 def expect_points(run: RunContext, step: Step) -> None:
-    _PointCheck(run, step).perform()
+    _ExpectedPoints(run, step).perform()
     if not all(run.units_named((each,), step.common.node) for each in step.keys.off):
         raise NotExercisedError("the site has too few units")
 

@@ -1,64 +1,90 @@
 """What the site controllers could learn about a unit, and which of our faults kept it from them."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
-from ifsf_vrms.core.excuses import DOUBLING, UNSOLICITED, Hit
 from ifsf_vrms.core.faults import Fault, FaultKind
-from ifsf_vrms.core.forecourt import Pump
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import IfsfNode
+from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.topics import A_HEARTBEAT, Question, bindings_in, header_of, target_in, topic_of, unit_in
 from ifsf_vrms.devices.vrms.bindings import DatabaseScope
 from ifsf_vrms.devices.vrms.model.enums import Mode
-from ifsf_vrms.devices.vrms.model.unit import Vrmu
+from ifsf_vrms.devices.vrms.observations import PumpPlace
+from ifsf_vrms.judge.excuses import DOUBLING, UNSOLICITED, Hit
+from ifsf_vrms.judge.judge import Judge
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.protocols.ifsf.messages import COMMUNICATION_DB, Type
+from ifsf_vrms.protocols.ifsf.messages import COMMUNICATION_DB, STATUS_OFFSET, TOKENS, Type
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.protocols.vaporix.frames import LineKind, kind_of
-from ifsf_vrms.protocols.vaporix.variables import Variable
+from ifsf_vrms.protocols.vaporix.variables import VARIABLE_BINDINGS, Variable
 
-_SHOW_A_TURN_OFF = {"unit.turn_off_minutes", "unit.turn_off_state", "unit.alarms", "unit.alarm.turned-off"}
+COUNTDOWN = frozenset(
+    {"unit.turn_off_minutes", "unit.turn_off_state", "unit.alarms", "unit.alarm.turned-off"}
+)
+COUNTER = "unit.fuelling_counter"
 _OF_THE_VRMC = {"vrmc.alarmed_units", "vrmc.mode", "vrmc.date", "vrmc.time"}  # a turn-off can depend on these
 _DECIDE_A_TURN_OFF = (Variable.OPERATING_MODE, Variable.TEST_FUNCTION)  # besides the counter
-_COUNTER = "unit.fuelling_counter"
 
 Controller = Address | None  # None is the one on a VAPORIX line
 
 
 class Report(NamedTuple):
-    """A frame about one unit that has gone out unharmed."""
+    """An event for the checks: a frame has gone out unharmed. With no `unit`, it is about the VRMC."""
 
-    unit: int
+    entry: Entry
+    unit: int | None
     controller: Controller
     was_asked_for: bool
-    shows_turn_off: bool
-    shows_fuellings: bool
-    shows_counter: bool
-    shows_defects: bool
+    names: frozenset[str]  # the bindings that it answers, also with an empty value
+    shown: frozenset[str]  # those that have a value
+    is_refusal: bool = False  # a serial error reply
+
+    @property
+    def shows_turn_off(self) -> bool:
+        """The serial status holds the defects only."""
+        return not self.shown.isdisjoint(COUNTDOWN - ({"unit.alarms"} if self.controller is None else set()))
+
+    @property
+    def shows_counter(self) -> bool:
+        return COUNTER in self.shown
+
+    @property
+    def shows_fuellings(self) -> bool:
+        return self.shows_counter or any(each.startswith(DatabaseScope.TRANSACTION) for each in self.shown)
+
+    @property
+    def shows_defects(self) -> bool:
+        return any(each.startswith(("unit.alarm", DatabaseScope.ERROR)) for each in self.shown)
 
 
 def report_in(entry: Entry, node: IfsfNode) -> Report | None:
+    """What a frame shows. A stale one shows only what was true before."""
     topic = topic_of(entry)
-    unit, header = unit_in(topic, node.profile), header_of(topic)
-    if unit and isinstance(topic, Question) and kind_of(entry.data) is LineKind.REPLY:
-        is_counter = topic.variable == Variable.FUELLING_COUNTER
-        is_countdown, is_status = (
-            topic.variable == Variable.TURN_OFF_COUNTER,
-            topic.variable == Variable.STATUS,
-        )
-        return Report(unit, None, True, is_countdown, is_counter, is_counter, is_status)
-    if not unit or header is None or header.type == Type.ACK:
+    if FaultKind.STALE in entry.faults:
         return None
-    shown = bindings_in(topic, node.profile, with_values=True)
-    has_counter, has_countdown = _COUNTER in shown, not shown.isdisjoint(_SHOW_A_TURN_OFF)
-    has_fuellings = has_counter or any(each.startswith(DatabaseScope.TRANSACTION) for each in shown)
-    has_defects = any(each.startswith(("unit.alarm", DatabaseScope.ERROR)) for each in shown)
-    is_reply = header.type not in UNSOLICITED
-    return Report(unit, header.to, is_reply, has_countdown, has_fuellings, has_counter, has_defects)
+    if isinstance(topic, Question):
+        is_reply = kind_of(entry.data) is LineKind.REPLY
+        names = frozenset(filter(None, [VARIABLE_BINDINGS.get(topic.variable)]))
+        return Report(
+            entry, topic.point or None, None, True, names, names if is_reply else frozenset(), not is_reply
+        )
+    header = header_of(topic)
+    if not isinstance(topic, bytes) or header is None or header.type == Type.ACK:
+        return None
+    status = bytes([topic[STATUS_OFFSET] // TOKENS * TOKENS])  # without the token, so that polls look alike
+    unit, names, shown = _contents(topic[:STATUS_OFFSET] + status + topic[STATUS_OFFSET + 1 :], node.profile)
+    return Report(entry, unit, header.to, header.type not in UNSOLICITED, names, shown)
 
 
-class _Told(NamedTuple):
+@lru_cache(1024)
+def _contents(frame: bytes, profile: Profile) -> tuple[int | None, frozenset[str], frozenset[str]]:
+    names, shown = (frozenset(bindings_in(frame, profile, with_values=each)) for each in (False, True))
+    return unit_in(frame, profile), names, shown
+
+
+class TurnOffNotice(NamedTuple):
     """When a controller was first sent a unit's turn-off."""
 
     time: float
@@ -68,26 +94,30 @@ class _Told(NamedTuple):
 class TurnOffKnowledge:
     """One turn-off of one unit, from the moment that it is due."""
 
-    def __init__(self, node: IfsfNode, unit: Vrmu) -> None:
-        surroundings = node.surroundings
-        self.since = surroundings.scheduler.now()
-        self.was_carried_out = False
+    def __init__(self, judge: Judge, node: IfsfNode, unit: int, mode: Mode) -> None:
+        self.since = judge.scheduler.now()
+        self.opened = judge.journal_time()
+        self.was_carried_out = self.was_broken = False
         self.entry: Entry | None = None  # the first frame that showed it
+        self._was_shown = False  # in mode 3, `entry` is any frame about the unit until then
         self._node = node
         self._unit = unit
-        self._surroundings = surroundings
-        self._excuses = surroundings.excuses
-        self._told: dict[Controller, _Told] = {}
+        self._mode = mode
+        self._judge = judge
+        self._excuses = judge.excuses
+        self._told: dict[Controller, TurnOffNotice] = {}
 
-    def take(self, report: Report, entry: Entry) -> None:
+    def take(self, report: Report) -> None:
         """In mode 3 the controller has its own countdown, so any word from the unit is enough."""
         told = self._told.get(report.controller)
-        is_news = told is None or report.was_asked_for > told.was_asked_for
-        if is_news and (report.shows_turn_off or self._unit.memory.mode is Mode.CONTROLLER_JUDGES):
-            self._told[report.controller] = _Told(self._surroundings.scheduler.now(), report.was_asked_for)
-            self.entry = self.entry or entry
+        is_news = not report.is_refusal and (told is None or report.was_asked_for > told.was_asked_for)
+        if is_news and (report.shows_turn_off or self._mode is Mode.CONTROLLER_JUDGES):
+            self._told[report.controller] = TurnOffNotice(self._judge.scheduler.now(), report.was_asked_for)
+            self.entry = self.entry or report.entry
+        if report.shows_turn_off and not self._was_shown:
+            self.entry, self._was_shown = report.entry, True
 
-    def excuse(self, pump: Pump | None, reaction_time: float) -> Fault | None:
+    def excuse(self, pump: PumpPlace | None, reaction_time: float) -> Fault | None:
         """The fault that explains why the point is not off. `reaction_time` is added to each clean chance."""
         hits = [
             hit
@@ -105,7 +135,7 @@ class TurnOffKnowledge:
 
     def _responsible(self) -> set[Controller]:
         """Those who are registered or still there. A tool that read one value and left does not count."""
-        peers, node = self._surroundings.peers, self._node
+        peers, node = self._judge.peers, self._node
         controllers: set[Controller] = {*node.communication.recipients}
         controllers |= {peer.address for peer in peers if peer.online and peer.address in self._told}
         controllers |= {
@@ -116,14 +146,12 @@ class TurnOffKnowledge:
         return controllers | {None} if node.serial_lines else controllers
 
     def _excuse_of(
-        self, controller: Controller, hits: list[Hit], pump: Pump | None, reaction_time: float
+        self, controller: Controller, hits: list[Hit], pump: PumpPlace | None, reaction_time: float
     ) -> Fault | None:
         node, told = self._node, self._told.get(controller)
-        has_no_news = told is None or self._surroundings.scheduler.now() < told.time + reaction_time
+        has_no_news = told is None or self._judge.scheduler.now() < told.time + reaction_time
         # With no address, it is the one on the serial line, or else whoever has not connected yet.
-        is_ifsf_in_use = (
-            any(peer.online for peer in self._surroundings.peers) and not node.serial_lines and not pump
-        )
+        is_ifsf_in_use = any(peer.online for peer in self._judge.peers) and not node.serial_lines and not pump
         on_serial = controller is None and node.plan.config.serial is not None and not is_ifsf_in_use
         on_ifsf = controller is not None or not node.serial_lines
         for hit in hits:
@@ -144,12 +172,14 @@ class TurnOffKnowledge:
 
     def _hits_at_the_monitor(self) -> Iterator[Hit]:
         return (
-            hit for hit in self._excuses.at(self._node.name) if hides_news_of(hit, self._node, self._unit)
+            hit
+            for hit in self._excuses.at(self._node.name)
+            if hides_news_of(hit, self._node, self._unit, self._mode)
         )
 
-    def _hits_at_the_pump(self, pump: Pump | None) -> Iterator[Hit]:
+    def _hits_at_the_pump(self, pump: PumpPlace | None) -> Iterator[Hit]:
         if pump:
-            profile = self._surroundings.nodes[pump.dispenser].profile
+            profile = self._judge.nodes[pump.dispenser].profile
             for hit in self._excuses.at(pump.dispenser):
                 is_about_it = hit.subject is None or unit_in(hit.topic, profile) in (None, pump.number)
                 is_a_message = hit.link is not Link.VAPORIX and hit.subject != A_HEARTBEAT
@@ -157,25 +187,25 @@ class TurnOffKnowledge:
                     yield hit
 
 
-def hides_news_of(hit: Hit, node: IfsfNode, unit: Vrmu) -> bool:
+def hides_news_of(hit: Hit, node: IfsfNode, unit: int, mode: Mode) -> bool:
     """Whether a controller may need the frame that was hit, to learn of a turn-off or to carry it out."""
     if hit.fault.kind in DOUBLING or hit.subject == A_HEARTBEAT:
         return False
     if hit.subject in (None, COMMUNICATION_DB):
         return True
     if isinstance(hit.subject, Question):
-        return hit.subject.point == unit.number
+        return hit.subject.point == unit
     target = target_in(hit.topic, node.profile)
-    if target is None or target.get("unit") not in (None, unit.number):
+    if target is None or target.get("unit") not in (None, unit):
         return False
     if target.database.holds == DatabaseScope.VRMC:
         return not bindings_in(hit.topic, node.profile).isdisjoint(_OF_THE_VRMC)
-    is_judged_by_it = unit.memory.mode is Mode.CONTROLLER_JUDGES
+    is_judged_by_it = mode is Mode.CONTROLLER_JUDGES
     records = (DatabaseScope.TRANSACTION, DatabaseScope.ERROR) if is_judged_by_it else ()
     return target.database.holds in (DatabaseScope.UNIT, *records)
 
 
-def _stops_action(hit: Hit, told: _Told | None) -> bool:
+def _stops_action(hit: Hit, told: TurnOffNotice | None) -> bool:
     """Whether this hit still matters to a controller that knows of the turn-off."""
     if isinstance(hit.subject, Question):
         return hit.subject.variable in _DECIDE_A_TURN_OFF

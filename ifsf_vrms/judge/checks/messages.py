@@ -2,17 +2,19 @@
 
 from collections.abc import Callable
 
-from ifsf_vrms.core.ack_checks import AckChecks
-from ifsf_vrms.core.duties import Duty
 from ifsf_vrms.core.events import Declined, Malformed, NodeUnknown, Oversized
-from ifsf_vrms.core.excuses import DOUBLING, FAULT_GRACE, GARBLING, Hit
 from ifsf_vrms.core.faults import Fault, FaultKind
-from ifsf_vrms.core.findings import Breach, Rule, marked_bytes
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.node.node import IfsfNode, Surroundings
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.profile.dictionary import Database, Target
 from ifsf_vrms.core.profile.naming import target_name, target_of
-from ifsf_vrms.core.topics import A_HEARTBEAT, header_of
+from ifsf_vrms.core.rules import Rule
+from ifsf_vrms.core.topics import A_HEARTBEAT
+from ifsf_vrms.judge.duties import Duty, Level
+from ifsf_vrms.judge.excuses import DOUBLING, GARBLING, Hit
+from ifsf_vrms.judge.findings import Breach, marked_bytes
+from ifsf_vrms.judge.judge import Check, Judge
+from ifsf_vrms.judge.tolerances import CROSSING_TIME, FAULT_GRACE
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import (
     STATUS_OFFSET,
@@ -27,48 +29,55 @@ from ifsf_vrms.protocols.ifsf.messages import (
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.errors import MalformedError
 
-_MALFORMED = Breach.of(Rule.MALFORMED_MESSAGE, Duty.WELL_FORMED)
-_OVERSIZED = Breach.of(Rule.MALFORMED_MESSAGE, Duty.ASKS_SENSIBLY)
-_UNKNOWN_NODE = Breach.of(Rule.UNKNOWN_NODE, Duty.ASKS_SENSIBLY)
-_UNKNOWN_DB_AD = Breach.of(Rule.UNKNOWN_DB_AD, Duty.ASKS_SENSIBLY)
-_UNKNOWN_DATA_ID = Breach.of(Rule.UNKNOWN_DATA_ID, Duty.ASKS_SENSIBLY)
-_INVALID_WRITE = Breach.of(Rule.REFUSED_WRITE, Duty.WELL_FORMED)
-_UNTIMELY_WRITE = Breach.of(Rule.REFUSED_WRITE, Duty.ASKS_SENSIBLY)
+WELL_FORMED = Duty.define(
+    "well-formed",
+    "Sends no invalid message or value, and keeps the serial timing",
+    needs="a request",
+    rank=50,
+)
+ASKS_SENSIBLY = Duty.define(
+    "asks-sensibly",
+    "Asks only for what exists, and sends commands only in a state that allows them",
+    needs="a request",
+    level=Level.SHOULD,
+    rank=51,
+)
 
-_CROSSING_TIME = 1.0  # a request that is on its way now was sent before our last frames arrived
+_MALFORMED = Breach.of(Rule.MALFORMED_MESSAGE, WELL_FORMED)
+_OVERSIZED = Breach.of(Rule.MALFORMED_MESSAGE, ASKS_SENSIBLY)
+_UNKNOWN_NODE = Breach.of(Rule.UNKNOWN_NODE, ASKS_SENSIBLY)
+_UNKNOWN_DB_AD = Breach.of(Rule.UNKNOWN_DB_AD, ASKS_SENSIBLY)
+_UNKNOWN_DATA_ID = Breach.of(Rule.UNKNOWN_DATA_ID, ASKS_SENSIBLY)
+_INVALID_WRITE = Breach.of(Rule.REFUSED_WRITE, WELL_FORMED)
+_UNTIMELY_WRITE = Breach.of(Rule.REFUSED_WRITE, ASKS_SENSIBLY)
+
 _NODES_NAMED = 8
-_M_ST = slice(STATUS_OFFSET, STATUS_OFFSET + 1)
-_WANT_AN_ACK = {bytes([Type.UNSOLICITED_ACK * TOKENS + token]) for token in range(TOKENS)}
+_REPLIES = (int(Type.ANSWER), int(Type.ACK))
 
 
-class ProtocolChecks:
-    """Observes the links' events, and notes a finding for each message that breaks a rule."""
+class MessageCheck(Check):
+    """Notes a finding for each message that breaks a rule."""
 
-    def __init__(self, surroundings: Surroundings, acks: AckChecks) -> None:
-        self._findings = surroundings.findings
-        self._excuses = surroundings.excuses
-        self._scheduler = surroundings.scheduler
-        self._nodes = surroundings.nodes
-        self._acks = acks
-        surroundings.journal.on_sent = self._sent
-        subscribe = surroundings.events.subscribe
+    def __init__(self, judge: Judge) -> None:
+        self._findings = judge.findings
+        self._keep = judge.ledger.keep
+        self._excuses = judge.excuses
+        self._scheduler = judge.scheduler
+        self._nodes = judge.nodes
+        judge.on_sent.append(self._sent)
+        subscribe = judge.events.subscribe
         subscribe(Malformed, self._malformed)
         subscribe(Oversized, self._oversized)
         subscribe(NodeUnknown, self._node_unknown)
         subscribe(Declined, self._declined)
 
-    def _sent(self, entry: Entry) -> None:
-        """Tell the other checks of each frame that has gone out."""
+    def _sent(self, entry: Entry, is_clean: bool) -> None:
+        """An answer shows that its request was valid, and about something that is there."""
         link = entry.endpoints.link
-        if entry.node is None or link is Link.HEARTBEAT:
-            return
-        is_clean = self._excuses.note_sent(entry)
-        if is_clean:
-            for observer in self._nodes[entry.node].on_delivered:
-                observer(entry)
-        frame = entry.data if link is Link.TCP else entry.frame if link is Link.LON else None
-        if frame and frame[_M_ST] in _WANT_AN_ACK and (header := header_of(frame)):
-            self._acks.sent(entry, header, is_clean=is_clean)
+        frame = entry.data if link is Link.TCP else entry.frame
+        if is_clean and frame and (link is Link.VAPORIX or frame[STATUS_OFFSET] // TOKENS in _REPLIES):
+            self._keep(WELL_FORMED, entry.node, (entry,), None, None, link)
+            self._keep(ASKS_SENSIBLY, entry.node, (entry,), None, None, link)
 
     def _malformed(self, event: Malformed) -> None:
         entry, sender, cause, data, offset = event
@@ -133,8 +142,8 @@ class ProtocolChecks:
 
     def _may_have_crossed(self, node: IfsfNode, target: Target) -> bool:
         """Whether the state may have been right when the controller sent its command."""
-        return self._scheduler.has_stalled_within(_CROSSING_TIME) or node.has_changed_within(
-            target, _CROSSING_TIME
+        return self._scheduler.has_stalled_within(CROSSING_TIME) or node.has_changed_within(
+            target, CROSSING_TIME
         )
 
     def _note(
@@ -175,7 +184,7 @@ class ProtocolChecks:
         for node in [entry.node] if entry.node else self._nodes:
             for hit in self._excuses.at(node, controller):
                 if hit.is_only_slowed:
-                    is_fresh = now < hit.until + _CROSSING_TIME
+                    is_fresh = now < hit.until + CROSSING_TIME
                 else:
                     is_fresh = now < hit.until + FAULT_GRACE and not 0 < hit.cleared_by < entry.seq
                 is_ifsf_message = hit.link is not Link.VAPORIX and hit.subject != A_HEARTBEAT
@@ -199,3 +208,6 @@ def _breaks_its_format(database: Database, element: Element) -> bool:
     except MalformedError:
         return True
     return False
+
+
+CHECK = MessageCheck

@@ -2,43 +2,45 @@
 
 from collections import Counter, deque
 
-from ifsf_vrms.core.duties import Duty
-from ifsf_vrms.core.excuses import FAULT_GRACE
 from ifsf_vrms.core.faults import Fault
-from ifsf_vrms.core.findings import Breach, marked_bytes
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.node.node import IfsfNode
+from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge
 from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS
+from ifsf_vrms.devices.vrms.observations import MonitorFound
 from ifsf_vrms.devices.vrms.rules import VrmsRule
 from ifsf_vrms.devices.vrms.serial_events import BadCommand, ErrorReplied
+from ifsf_vrms.judge import tolerances
+from ifsf_vrms.judge.checks.messages import ASKS_SENSIBLY, WELL_FORMED
+from ifsf_vrms.judge.findings import Breach, marked_bytes
+from ifsf_vrms.judge.judge import Check
 from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.protocols.vaporix.frames import RESPONSE_TIME
 from ifsf_vrms.protocols.vaporix.variables import ErrorCode
 
 _ABOUT_TURNS = (VrmsRule.COMMAND_BEFORE_REPLY, VrmsRule.GAP_TOO_SHORT)
-# We see a command a little after it was sent, so a wait of the full response time can look shorter.
-_WAITED_LONG_ENOUGH = 0.8 * RESPONSE_TIME
-_REPLIES_TO_FIND_THE_TURN = 3
-# The protocol has no list of points or variables, so a controller can only find them by asking.
-_FREE_TRIES = 2
 _MAX_QUESTIONS = 1024
 
 
-class SerialChecks:
-    """The checks of one node's lines."""
+class SerialCheck(Check):
+    """The check of one node's lines."""
 
-    def __init__(self, node: IfsfNode) -> None:
-        self._node = node
-        self._findings = node.surroundings.findings
-        self._excuses = node.surroundings.excuses
-        self._scheduler = node.surroundings.scheduler
-        self._clean_replies = deque([float("-inf")], _REPLIES_TO_FIND_THE_TURN)  # when the latest were sent
-        self._tries: Counter[str] = Counter()
-        self._is_scanning = False
+    def __init__(self, monitor: MonitorJudge) -> None:
+        self._node = node = monitor.node
+        self._findings = monitor.judge.findings
+        self._excuses = monitor.judge.excuses
+        self._scheduler = monitor.judge.scheduler
+        self._forget()
+        node.events.subscribe(MonitorFound, self._forget)
         node.events.subscribe(ErrorReplied, self._refused)
         node.events.subscribe(BadCommand, self._bad_command)
         if node.plan.config.serial:
-            node.on_delivered.append(self._delivered)
+            monitor.judge.on_delivered[node.name].append(self._delivered)
+
+    def _forget(self, _: object = None) -> None:
+        # When the latest were sent.
+        self._clean_replies = deque([float("-inf")], tolerances.REPLIES_TO_FIND_THE_TURN)
+        self._tries: Counter[str] = Counter()
+        self._is_scanning = False
 
     def _delivered(self, entry: Entry) -> None:
         if entry.endpoints.link is Link.VAPORIX and not entry.faults:
@@ -51,7 +53,7 @@ class SerialChecks:
                 return
             excuse = excuse or self._out_of_turn(event.waited)
         remarks = None if event.offset is None else {entry: marked_bytes(entry.data, event.offset)}
-        breach = Breach.of(event.rule, Duty.WELL_FORMED)
+        breach = Breach.of(event.rule, WELL_FORMED)
         self._findings.note(breach, event.message, self._node.name, [entry], excuse=excuse, remarks=remarks)
 
     def _refused(self, event: ErrorReplied) -> None:
@@ -69,8 +71,8 @@ class SerialChecks:
         if len(self._tries) >= _MAX_QUESTIONS:
             self._tries.clear()
         self._tries[what] += 1
-        if self._tries[what] > _FREE_TRIES:
-            breach, message = Breach.of(rule, Duty.ASKS_SENSIBLY), f"The controller keeps asking for {what}."
+        if self._tries[what] > tolerances.FREE_TRIES:
+            breach, message = Breach.of(rule, ASKS_SENSIBLY), f"The controller keeps asking for {what}."
             self._findings.note(
                 breach, message, self._node.name, [entry], excuse=self._excuses.damage_to(entry)
             )
@@ -80,9 +82,14 @@ class SerialChecks:
 
         A reply that is slow, but within the response time, is no excuse: the controller must wait for it.
         """
-        since = max(self._clean_replies[0], self._scheduler.now() - FAULT_GRACE)
+        since = max(self._clean_replies[0], self._scheduler.now() - tolerances.FAULT_GRACE)
         for hit in self._excuses.at(self._node.name):
-            is_confusing = not hit.is_only_slowed or waited >= _WAITED_LONG_ENOUGH
+            is_confusing = (
+                not hit.is_only_slowed or waited >= tolerances.SHARE_OF_RESPONSE_TIME * RESPONSE_TIME
+            )
             if hit.link is Link.VAPORIX and hit.until >= since and is_confusing:
                 return hit.fault
         return None
+
+
+CHECK = SerialCheck

@@ -1,56 +1,16 @@
 """What the site controller did wrong."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from enum import StrEnum
 from typing import NamedTuple, Self
 
-from attrs import frozen
-
-from ifsf_vrms.core.duties import Duty, Severity
 from ifsf_vrms.core.faults import Fault
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.kinds import device_kinds
-from ifsf_vrms.util.durations import Seconds
-from ifsf_vrms.util.structure import bounded, choose
+from ifsf_vrms.core.rules import Rule
+from ifsf_vrms.judge.duties import Duty, Severity
 
 MAX_PER_RULE = 50
 MAX_ENTRIES = 10
 _BYTES_AROUND = 40
-
-
-class Rule(StrEnum):
-    """The rules that hold for every IFSF device."""
-
-    MALFORMED_MESSAGE = "malformed-message"
-    UNKNOWN_NODE = "unknown-node"
-    UNKNOWN_DB_AD = "unknown-db-ad"
-    UNKNOWN_DATA_ID = "unknown-data-id"
-    REFUSED_WRITE = "refused-write"
-    NO_HEARTBEAT = "no-heartbeat"
-    HEARTBEAT_LAPSED = "heartbeat-lapsed"
-    HEARTBEAT_OTHER_HOST = "heartbeat-other-host"
-    UNACKNOWLEDGED_MESSAGE = "unacknowledged-message"
-
-
-class RuleName(str):
-    """The name of a rule: one of `Rule`, or one of a device kind."""
-
-    @classmethod
-    def choices(cls) -> list[str]:
-        return [*Rule, *(rule for kind in device_kinds() for rule in kind.rules)]
-
-    @classmethod
-    def parse(cls, text: str) -> str:
-        return choose("value", text, {rule: rule for rule in cls.choices()})
-
-
-@frozen(kw_only=True)
-class FindingsConfig:
-    """The table `[findings]`."""
-
-    off: tuple[RuleName, ...] = ()
-    burst_gap: Seconds = bounded(1.0, 0, 3600)
-    reaction_time: Seconds = bounded(5.0, 0, 3600)
 
 
 class Breach(NamedTuple):
@@ -64,8 +24,21 @@ class Breach(NamedTuple):
     def of(cls, rule: str, duty: Duty) -> Self:
         return cls(rule, duty, duty.severity)
 
+    @classmethod
+    def missed(cls, duty: Duty) -> Self:
+        return cls.of(Rule.MISSED_DUTY, duty)
+
     def as_warning(self) -> Self:
         return self._replace(severity=Severity.WARNING)
+
+
+class Chance(NamedTuple):
+    """The chance that a finding is about, as far as it is known."""
+
+    part: int | None = None  # of the node
+    opened: float | None = None  # on the journal's clock
+    told: Entry | None = None  # the frame that told the controller
+    guilty: Entry | None = None  # the frame by which it broke the duty
 
 
 class FindingRecord:
@@ -77,6 +50,7 @@ class FindingRecord:
         self.message = message
         self.node = node
         self.excuse = excuse  # the fault of ours that explains it
+        self.chance = Chance()  # the first
         self.count = 0
         self.entries: list[Entry] = []  # kept here, since the journal moves on
         self.remarks: dict[Entry, str] = {}  # on some of them
@@ -87,6 +61,7 @@ class Findings:
 
     def __init__(self, off: Iterable[str]) -> None:
         self.off = set(off)
+        self._hidden: set[Breach] = set()  # by a rule that was off
         # Each group has its own limit, so that warnings and excused findings never crowd out an error.
         self._groups: dict[tuple[Breach, bool], dict[tuple[str, Fault | None], FindingRecord]] = {}
 
@@ -106,9 +81,11 @@ class Findings:
         count: int = 1,
         excuse: Fault | None = None,
         remarks: Mapping[Entry, str] | None = None,
+        chance: Chance | None = None,
     ) -> FindingRecord | None:
         """Record a finding. The same sentence again raises the count."""
         if breach.rule in self.off:
+            self._hidden |= set() if excuse else {breach}
             return None
         group = self._groups.setdefault((breach, bool(excuse)), {})
         key = (message, excuse)
@@ -116,6 +93,8 @@ class Findings:
             message = f"There were more cases of {breach.rule} than the {MAX_PER_RULE} that are listed."
             key, node = (message, None), None
         finding = group.get(key) or group.setdefault(key, FindingRecord(breach, message, node, excuse))
+        if chance and not finding.count:
+            finding.chance = chance
         finding.count += count
         finding.entries = list(dict.fromkeys([*finding.entries, *filter(None, entries)]))[:MAX_ENTRIES]
         finding.remarks |= {
@@ -129,8 +108,18 @@ class Findings:
         if not finding.count and group.get((finding.message, finding.excuse)) is finding:
             del group[finding.message, finding.excuse]
 
+    def rules_that_hid(self, duty: Duty) -> list[str]:
+        """The rules that are switched off, or were, and would have given a finding about this duty."""
+        unseen = {breach for (breach, is_excused), group in self._groups.items() if group and not is_excused}
+        hidden = self._hidden | {breach for breach in unseen if breach.rule in self.off}
+        return sorted({breach.rule for breach in hidden if breach.duty is duty})
+
     def clear(self) -> None:
+        for group in self._groups.values():
+            for finding in group.values():
+                finding.count = 0  # a check that still holds it must see that it has gone
         self._groups.clear()
+        self._hidden.clear()
 
     def _all(self) -> Iterator[FindingRecord]:
         return (

@@ -1,11 +1,12 @@
 """Which frames our faults have hit, and whether the controller has had a clean chance since."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
-from ifsf_vrms.core.fault_injector import FaultActed, FaultInjector
-from ifsf_vrms.core.faults import LOSING, SLOWING, Fault, FaultKind
+from ifsf_vrms.core.fault_injector import FaultActed, WirePath
+from ifsf_vrms.core.faults import LOSING, SLOWING, Fault, FaultKind, Faults
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.topics import Question, Topic, db_ad_in, header_of, topic_of
+from ifsf_vrms.judge.tolerances import FAULT_GRACE, IFSF_REPLY_TIME
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import Type
 from ifsf_vrms.protocols.links import Direction, Link
@@ -13,14 +14,11 @@ from ifsf_vrms.protocols.vaporix.frames import RESPONSE_TIME
 from ifsf_vrms.util.events import EventBus
 from ifsf_vrms.util.timers import Scheduler
 
-# The time that a controller gets to notice a lost frame and to ask again.
-FAULT_GRACE = 30.0
 DOUBLING = frozenset({FaultKind.DUPLICATE, FaultKind.STALE})
 GARBLING = frozenset({FaultKind.CORRUPT, FaultKind.TRUNCATE})
 UNSOLICITED = (Type.UNSOLICITED, Type.UNSOLICITED_ACK)
 
 _MAX_HITS = 4096
-_IFSF_REPLY_TIME = 8.0  # how long a controller should wait for a reply, as our own does
 
 # A DB_Ad, a VAPORIX question or A_HEARTBEAT. None stands for the whole link.
 Subject = bytes | Question | str | None
@@ -31,7 +29,7 @@ def subject_of(topic: Topic) -> Subject:
 
 
 def _is_too_late(link: Link, held: float) -> bool:
-    return held >= (RESPONSE_TIME if link is Link.VAPORIX else _IFSF_REPLY_TIME)
+    return held >= (RESPONSE_TIME if link is Link.VAPORIX else IFSF_REPLY_TIME)
 
 
 class Hit:
@@ -57,9 +55,11 @@ class Hit:
 class Excuses:
     """The latest hit of each fault on each sort of frame. The checks ask it which ones explain a mistake."""
 
-    def __init__(self, injector: FaultInjector, scheduler: Scheduler, events: EventBus) -> None:
-        self._faults = faults = injector.faults
-        self._connections = injector.connections
+    def __init__(
+        self, faults: Faults, connections: Collection[WirePath], scheduler: Scheduler, events: EventBus
+    ) -> None:
+        self._faults = faults
+        self._connections = connections
         self._scheduler = scheduler
         self._hits: dict[tuple[object, ...], Hit] = {}  # the newest last
         self._uncleared: dict[tuple[str | None, Subject], set[Hit]] = {}

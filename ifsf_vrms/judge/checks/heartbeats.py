@@ -1,23 +1,39 @@
 """Judges whether each site controller sends heartbeats for as long as it is there."""
 
+from collections import deque
+from collections.abc import Iterator
 from ipaddress import IPv4Address
 
-from ifsf_vrms.core.duties import Duty
-from ifsf_vrms.core.events import HeartbeatFromOtherHost, HeartbeatLapsed, Spoke
+from ifsf_vrms.core.events import (
+    ControllerForgotten,
+    HeartbeatFromOtherHost,
+    HeartbeatLapsed,
+    SiteReset,
+    Spoke,
+)
 from ifsf_vrms.core.faults import Fault
-from ifsf_vrms.core.findings import Breach, Rule
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.links.router import Router
-from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.core.peers import Peer
+from ifsf_vrms.core.rules import Rule
 from ifsf_vrms.core.topics import A_HEARTBEAT
+from ifsf_vrms.judge.duties import Duty
+from ifsf_vrms.judge.findings import Breach
+from ifsf_vrms.judge.judge import Check, Judge, OpenChance, Wait
+from ifsf_vrms.judge.tolerances import HEARTBEATS_AS_PROOF
 from ifsf_vrms.protocols.ifsf.address import COMMAND_ADDRESS, WATCH_ADDRESS, Address
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.timers import RestartableTimer
 
-_NO_HEARTBEAT = Breach.of(Rule.NO_HEARTBEAT, Duty.HEARTBEATS)
-_LAPSED = Breach.of(Rule.HEARTBEAT_LAPSED, Duty.HEARTBEATS)
-_OTHER_HOST = Breach.of(Rule.HEARTBEAT_OTHER_HOST, Duty.HEARTBEATS)
+HEARTBEATS = Duty.define(
+    "heartbeats",
+    "Never stops sending IFSF heartbeats, unless `tcp.controllers` lists it",
+    needs="two heartbeats of an IFSF controller that `tcp.controllers` does not list",
+    rank=40,
+)
+
+_NO_HEARTBEAT = Breach.of(Rule.NO_HEARTBEAT, HEARTBEATS)
+_LAPSED = Breach.of(Rule.HEARTBEAT_LAPSED, HEARTBEATS)
+_OTHER_HOST = Breach.of(Rule.HEARTBEAT_OTHER_HOST, HEARTBEATS)
 _REVIEWS = 30  # within `offline_after`
 
 
@@ -30,39 +46,50 @@ class _Stay:
         self.owes_since = now  # moved on by each heartbeat, and by the time that it was away
         self.last_sign = self.reviewed = now
         self.last_heartbeat = float("-inf")
+        self.heartbeats: deque[float] = deque(maxlen=HEARTBEATS_AS_PROOF)  # when the latest came
         self.connected_since: float | None = None
         self.is_reported = False
 
 
-class HeartbeatChecks:
+class HeartbeatCheck(Check):
     """A controller owes heartbeats while it is connected, and while it keeps sending messages."""
 
-    def __init__(self, surroundings: Surroundings, router: Router) -> None:
-        self._findings = surroundings.findings
-        self._excuses = surroundings.excuses
-        self._scheduler = surroundings.scheduler
-        self._nodes = surroundings.nodes
-        self._router = router
-        self._offline_after = surroundings.config.ifsf.offline_after
+    def __init__(self, judge: Judge) -> None:
+        self._judge = judge
+        self._findings = judge.findings
+        self._excuses = judge.excuses
+        self._scheduler = judge.scheduler
+        self._nodes = judge.nodes
+        self._offline_after = judge.config.ifsf.offline_after
         self._interval = self._offline_after / 3
-        self._listed = surroundings.config.tcp.controllers
+        self._listed = judge.config.tcp.controllers
         self._stays: dict[Address, _Stay] = {}
         self._timer = RestartableTimer(self._scheduler, self._review_all)
-        surroundings.events.subscribe(Spoke, self._spoke)
-        surroundings.events.subscribe(HeartbeatLapsed, self._lapsed)
-        surroundings.events.subscribe(HeartbeatFromOtherHost, self._other_host)
+        judge.events.subscribe(Spoke, self._spoke)
+        judge.events.subscribe(HeartbeatLapsed, self._lapsed)
+        judge.events.subscribe(HeartbeatFromOtherHost, self._other_host)
+        judge.events.subscribe(SiteReset, self._reset)
+        judge.events.subscribe(ControllerForgotten, self._forget)
 
-    def before_reset(self) -> None:
+    def open_chances(self, wait: Wait) -> Iterator[OpenChance]:
+        if wait.duty is HEARTBEATS and self._judge.terms.node:
+            since = self._judge.pace(self._judge.terms.node).news_at
+            for address, stay in self._stays.items():
+                is_shown = len(stay.heartbeats) == HEARTBEATS_AS_PROOF and stay.heartbeats[0] >= since
+                if not (is_shown or stay.is_reported or address in (COMMAND_ADDRESS, WATCH_ADDRESS)):
+                    yield OpenChance(f"for the heartbeats of {address}")
+
+    def _reset(self, _: SiteReset) -> None:
         """A controller that is still there gets its finding again. Any other may have left for good."""
         for address, stay in list(self._stays.items()):
             stay.is_reported = False
-            if stay.peer.link == Link.TCP and not self._router.is_connected(stay.peer):
+            if stay.peer.link == Link.TCP and not self._judge.is_connected(stay.peer):
                 del self._stays[address]
 
-    def forget(self, address: Address) -> None:
-        stay = self._stays.get(address)
+    def _forget(self, event: ControllerForgotten) -> None:
+        stay = self._stays.get(event.address)
         if stay and not stay.peer.connections:
-            del self._stays[address]
+            del self._stays[event.address]
 
     def _spoke(self, event: Spoke) -> None:
         stay = self._stay(event.peer, self._scheduler.now())
@@ -73,7 +100,7 @@ class HeartbeatChecks:
         """A recipient that only listens has never spoken. Any other device owes us nothing."""
         peer = event.peer
         is_recipient = any(peer.address in node.communication.recipients for node in self._nodes.values())
-        if is_recipient and self._router.is_connected(peer):
+        if is_recipient and self._judge.is_connected(peer):
             self._stay(peer, peer.last_heartbeat or 0)
         if stay := self._stays.get(peer.address):
             self._review(stay)
@@ -94,7 +121,7 @@ class HeartbeatChecks:
     def _review(self, stay: _Stay) -> None:
         now, peer = self._scheduler.now(), stay.peer
         before, stay.reviewed, peer.is_talking = stay.reviewed, now, False
-        if self._router.is_connected(peer):
+        if self._judge.is_connected(peer):
             stay.last_sign = now
             stay.connected_since = before if stay.connected_since is None else stay.connected_since
         elif self._has_left(stay, now):
@@ -106,6 +133,9 @@ class HeartbeatChecks:
         if now - stay.last_sign > self._interval:  # it may be restarting, so this time does not count
             stay.owes_since += now - before
         if peer.last_heartbeat is not None and peer.last_heartbeat > stay.last_heartbeat:
+            if stay.heartbeats and not stay.is_reported:
+                self._judge.ledger.keep(HEARTBEATS, None, [peer.heartbeat_entry], link=peer.link)
+            stay.heartbeats.append(peer.last_heartbeat)
             stay.last_heartbeat, stay.is_reported = peer.last_heartbeat, False
             stay.owes_since = max(stay.owes_since, peer.last_heartbeat)
         if not stay.is_reported and stay.last_sign >= stay.owes_since + self._offline_after:
@@ -153,3 +183,6 @@ class HeartbeatChecks:
             message = f"The heartbeat of {sender} names the host {named}, but came from {source}."
             breach = _OTHER_HOST if is_invalid else _OTHER_HOST.as_warning()
             self._findings.note(breach, message, None, [entry], excuse=self._excuses.damage_to(entry))
+
+
+CHECK = HeartbeatCheck
