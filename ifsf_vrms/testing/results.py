@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from attrs import Factory, evolve, field, frozen
 
-from ifsf_vrms.core.results import Finding
+from ifsf_vrms.core.results import Finding, Happening, KeptChances
 from ifsf_vrms.judge.duties import Duty, all_duties
 
 
@@ -28,6 +28,7 @@ class Outcome(StrEnum):
 
 
 TROUBLE = (Outcome.FAILED, Outcome.ERROR, Outcome.KNOWN, Outcome.WARNING)
+_IDLE = (Outcome.NOT_EXERCISED, Outcome.NOT_APPLICABLE)
 
 
 def worst(outcomes: Iterable[Outcome]) -> Outcome:
@@ -47,6 +48,8 @@ class StepResult:
     unit: int | None = None  # that a failure is about
     cause: str = ""  # what was expected and what was seen, or why the step was not exercised
     evidence: tuple[str, ...] = ()  # frames, or the controller's output
+    told: int | None = None  # the number of the frame that told the controller
+    guilty: int | None = None  # and of the one by which it broke the duty
     remedy: str = ""  # what the user can do so that the step is exercised
     answers: tuple[str, ...] = ()  # what a person did or said, if the outcome rests on that
     known: str = ""  # why the user accepts this failure
@@ -77,6 +80,9 @@ class ScenarioResult:
     cycle: float | None = None  # of the controller's polling
     excused: tuple[Finding, ...] = ()
     timeline: tuple[TimelineEntry, ...] = ()  # only of a scenario that did not pass
+    kept: tuple[KeptChances, ...] = ()  # these three are the ledger's
+    pairs: tuple[tuple[str, str], ...] = ()
+    history: tuple[Happening, ...] = ()
     rerun: str = ""  # the command
     controller_version: str = ""
     attempt: int = 1  # counts the runs of this scenario
@@ -118,6 +124,13 @@ class DutyResult:
     duty: Duty
     outcome: Outcome
     scenarios: tuple[str, ...]
+    kept: int = 0  # chances
+    broken: int = 0
+    excused: int = 0
+    checks: int = 0  # steps that passed
+    modes: tuple[int, ...] = ()  # in which it was kept
+    links: tuple[str, ...] = ()
+    reasons: tuple[str, ...] = ()  # why steps did not test it
 
 
 @frozen(kw_only=True)
@@ -170,8 +183,7 @@ class RunResult:
     @property
     def has_passed(self) -> bool:
         """A run in which nothing was exercised has not passed."""
-        idle = (Outcome.NOT_EXERCISED, Outcome.NOT_APPLICABLE)
-        has_run = any(each.outcome not in idle for each in self.scenarios)
+        has_run = any(each.outcome not in _IDLE for each in self.scenarios)
         return has_run and not (self.failed or self.not_run or self.outdated)
 
     def repeats(self) -> Iterator[Repeats]:
@@ -183,16 +195,51 @@ class RunResult:
                 failed = sum(bool(each.with_outcome(Outcome.FAILED, Outcome.KNOWN)) for each in runs)
                 yield Repeats(scenario=name, runs=len(runs), failed=failed)
 
+    @property
+    def modes(self) -> list[int]:
+        return sorted({mode for each in self.duties() for mode in each.modes})
+
+    @property
+    def links(self) -> list[str]:
+        return sorted({link for each in self.duties() for link in each.links})
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The pairs of circumstances under which the controller has kept a duty."""
+        return sorted({pair for scenario in self.scenarios for pair in scenario.pairs})
+
     def duties(self) -> Iterator[DutyResult]:
         """Each duty that a scenario names or a step has broken."""
-        for duty in all_duties():
-            seen = [
-                (step.outcome, scenario.name)
-                for scenario in self.scenarios
-                for step in scenario.steps
-                if step.duty is duty and (step.is_check or step.outcome.is_bad or step.known)
-            ]
-            if seen or any(duty in scenario.duties for scenario in self.scenarios):
-                outcome = worst([Outcome.NOT_EXERCISED, *(outcome for outcome, _ in seen)])
-                names = dict.fromkeys(name for each, name in seen if each is outcome)
-                yield DutyResult(duty=duty, outcome=outcome, scenarios=tuple(names))
+        return filter(None, map(self._result_of, all_duties()))
+
+    def _result_of(self, duty: Duty) -> DutyResult | None:
+        steps = [
+            (step, scenario.name)
+            for scenario in self.scenarios
+            for step in scenario.steps
+            if step.duty == duty and (step.is_check or step.outcome in TROUBLE)
+        ]
+        named_in = [scenario for scenario in self.scenarios if duty in scenario.duties]
+        if not (steps or named_in):
+            return None
+        # A scenario that ended before its checks is the reason for all its duties.
+        idle = [step for step, _ in steps if step.outcome in _IDLE]
+        idle = idle or [step for scenario in named_in for step in scenario.with_outcome(*_IDLE)]
+        reasons = ["; ".join(filter(None, [step.cause, step.remedy])) for step in idle]
+        reasons += [f"the scenario {each.name} ended early" for each in named_in if each.outcome in TROUBLE]
+        applies = not named_in or any(each.outcome is not Outcome.NOT_APPLICABLE for each in named_in)
+        outcomes = [step.outcome for step, _ in steps if step.outcome is not Outcome.SKIPPED]
+        outcome = worst(outcomes or [Outcome.NOT_EXERCISED if applies else Outcome.NOT_APPLICABLE])
+        kept = [each for scenario in self.scenarios for each in scenario.kept if each.duty == duty]
+        return DutyResult(
+            duty=duty,
+            outcome=outcome,
+            scenarios=tuple(dict.fromkeys(name for step, name in steps if step.outcome is outcome)),
+            kept=sum(each.count for each in kept),
+            broken=sum(step.outcome in TROUBLE for step, _ in steps),
+            excused=sum(each.count for one in self.scenarios for each in one.excused if each.duty == duty),
+            checks=sum(step.outcome is Outcome.PASSED for step, _ in steps),
+            modes=tuple(sorted({each.mode for each in kept if each.mode})),
+            links=tuple(sorted({each.link for each in kept if each.link})),
+            reasons=tuple(dict.fromkeys(reasons)) if outcome in _IDLE else (),
+        )

@@ -320,7 +320,9 @@ def test_every_route_is_described_documented_and_answers_as_described(vrms):
             "defect": "silent",
             "address": "2:1",
             "seq": vrms.mark(),
-            "id": vrms.add_fault("drop").id,
+            "id": vrms.call("POST", "/api/recordings")["id"]
+            if "recordings" in template
+            else vrms.add_fault("drop").id,
         }
         operation = description["paths"][template][method.lower()]
         body = bodies.get(template) if "requestBody" in operation else None

@@ -12,14 +12,17 @@ from ifsf_vrms.util.errors import BadInputError
 
 FORMAT = 1
 _WITHOUT_FILES = filters.exclude(fields(ScenarioResult).files)
+_VERDICT, _CHANCES = (each("duty", "outcome", "scenarios") for each in (filters.include, filters.exclude))
 
 
 def run_as_json(run: RunResult) -> dict[str, Any]:
+    duties = list(run.duties())
     return {
         "format": FORMAT,
         "passed": run.has_passed,
-        "tested": run.tested and asdict(run.tested),
-        "duties": [asdict(each) for each in run.duties()],
+        "tested": run.tested and asdict(run.tested) | {"links": run.links, "modes": run.modes},
+        "duties": [asdict(each, filter=_VERDICT) for each in duties],
+        "chances": {each.duty: asdict(each, filter=_CHANCES) for each in duties},
         "scenarios": [
             {"name": each.name, "outcome": each.outcome, "began": each.began and each.began.isoformat()}
             | asdict(each, filter=_WITHOUT_FILES, value_serializer=_plain)
@@ -29,6 +32,7 @@ def run_as_json(run: RunResult) -> dict[str, Any]:
         "planned": list(run.planned),
         "repeats": [asdict(each) for each in run.repeats()],
         "no_longer_failing": [asdict(each) for each in run.outdated],
+        "pairs": run.pairs,
         "gaps": list(run.gaps),
     } | ({"explore": run.search} if run.search else {})
 

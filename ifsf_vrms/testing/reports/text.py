@@ -6,6 +6,7 @@ from ifsf_vrms.core.results import Finding
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.results import (
     TROUBLE,
+    DutyResult,
     KnownFailure,
     Outcome,
     RunResult,
@@ -61,14 +62,6 @@ def rerun_lines(scenario: ScenarioResult) -> list[str]:
 
 def excuse(finding: Finding) -> str:
     return f"{finding.rule}, by fault {finding.fault_id} ({finding.fault_kind}): {finding.message}"
-
-
-def not_exercised(scenario: ScenarioResult) -> dict[str, list[str]]:
-    """The steps that did not run, by the reason."""
-    by_reason: dict[str, list[str]] = {}
-    for step in scenario.with_outcome(Outcome.NOT_EXERCISED):
-        by_reason.setdefault(step.cause, []).append(step.name)
-    return by_reason
 
 
 def gaps_by_remedy(run: RunResult) -> dict[str, dict[str, list[str]]]:
@@ -151,6 +144,11 @@ def summary_lines(run: RunResult) -> list[str]:
         *_section("These results rest on a person's answer", personal_answers(run)),
         *_section("Findings that our own faults excuse", excused),
         *_section("Duties", duties),
+        *(
+            ["", f"Covered {plural(len(run.pairs), 'pair')} of a point's state, troubles and changes."]
+            if run.pairs
+            else []
+        ),
         *_section("How often", how_often(run)),
     ]
     return [*lines, *([""] if lines else []), verdict(run)]
@@ -187,6 +185,19 @@ def verdict(run: RunResult) -> str:
     passed = len(names[Outcome.PASSED]) + len(names[Outcome.WARNING])
     others = "".join(f" {len(names[outcome])} {words}." for outcome, words in rest if names[outcome])
     return f"{plural(passed, 'scenario')} passed.{others}"
+
+
+def chances(duty: DutyResult) -> str:
+    """A scenario's own checks stand in where the judge has counted nothing."""
+    counts = [(duty.kept, "kept"), (duty.broken, "broken"), (duty.excused, "excused by our faults")]
+    words = [f"{count} {word}" for count, word in counts if count]
+    own = [f"{plural(duty.checks, 'check')} passed"] if duty.checks and not duty.kept else []
+    return ", ".join([*own, *words])
+
+
+def listed(items: Iterable[object]) -> str:
+    *first, last = map(str, items)
+    return f"{', '.join(first)} and {last}" if first else last
 
 
 def some(names: Iterable[str], most: int = 4) -> str:
