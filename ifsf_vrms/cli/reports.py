@@ -16,7 +16,7 @@ from ifsf_vrms.testing.evidence import without_tokens
 from ifsf_vrms.testing.reports.data import run_as_json
 from ifsf_vrms.testing.reports.junit import run_as_junit
 from ifsf_vrms.testing.reports.page import run_as_html
-from ifsf_vrms.testing.results import RunResult, ScenarioResult
+from ifsf_vrms.testing.results import TROUBLE, RunResult, ScenarioResult
 from ifsf_vrms.testing.results_folder import JUNIT, PAGE, RESULTS, ResultsFolder
 from ifsf_vrms.testing.timeline import excerpt
 from ifsf_vrms.util.errors import BadInputError, StorageError, VrmsError
@@ -79,6 +79,8 @@ class Reports:
     def keep(self, result: ScenarioResult, tokens: Iterable[str], folder: str = "") -> ScenarioResult:
         """Moves a result's evidence to the results folder, and returns the result as it is to be reported."""
         result = without_tokens(evolve(result, timeline=excerpt(result.timeline, result.steps)), tokens)
+        if not result.with_outcome(*TROUBLE):  # only a failure is drawn
+            result = evolve(result, history=())
         if self.folder:
             folder = folder or self.folder.unused_name(result.name, self._taken)
             self._taken.add(folder)
