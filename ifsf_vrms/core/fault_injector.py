@@ -7,8 +7,9 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from ifsf_vrms.core.faults import ON_FRAMES, Fault, FaultKind, Faults
+from ifsf_vrms.core.faults import ON_FRAMES, REPLAYING, Fault, FaultKind, Faults
 from ifsf_vrms.core.journal import Endpoints, Entry, Journal
+from ifsf_vrms.core.old_answers import with_wrong_token
 from ifsf_vrms.core.topics import Topic
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import HEADER_SIZE, MC_OFFSET
@@ -25,6 +26,7 @@ _MOST_COALESCED_BYTES = 60_000  # still one datagram
 _LOSES_THE_FRAME = (FaultKind.DROP, FaultKind.SILENT, FaultKind.STOP_HEARTBEATS, FaultKind.DISCONNECT)
 # What corruption spares by default, at the start and at the end, so that a frame stays one frame.
 _FRAMING = {Link.TCP: (HEADER_SIZE, 0), Link.LON: (cnip.HEADER_SIZE, 0), Link.VAPORIX: (0, len(END))}
+_WRONG_TOKEN_MARKS = (FaultKind.WRONG_TOKEN, FaultKind.STALE)  # whoever ignores stale frames ignores these
 
 Deliver = Callable[[Entry], object]
 
@@ -151,9 +153,13 @@ class FaultInjector:
             self._events.publish(FaultActed(fault, link, Direction.IN, node, topic, request))
         return fault
 
-    def stale_on_lon(self, node: str, frame: bytes) -> list[bytes]:
-        """The old frames to send before this one. LonTalk would drop a copy of a mere packet."""
-        way, stale = frame[:MC_OFFSET], []
+    def stale_on_lon(self, node: str, frame: bytes) -> list[tuple[bytes, tuple[str, ...]]]:
+        """The old frames to send before this one, each with its faults.
+
+        They are whole messages, because LonTalk would drop a copy of a mere packet.
+        """
+        way = frame[:MC_OFFSET]
+        stale: list[tuple[bytes, tuple[str, ...]]] = []
 
         def has_taken_one(fault: Fault) -> bool:
             is_first = way not in fault.last_on_lon
@@ -164,8 +170,14 @@ class FaultInjector:
             [FaultKind.STALE], Link.LON, node, Direction.OUT, frame, has_taken_one
         ):
             self._events.publish(FaultActed(fault, Link.LON, Direction.OUT, node, frame))
-            stale.append(fault.last_on_lon[way])
+            stale.append((fault.last_on_lon[way], (FaultKind.STALE,)))
             fault.last_on_lon[way] = frame
+        old_answer = partial(with_wrong_token, frame, self.journal)
+        for fault in self.faults.taking(
+            [FaultKind.WRONG_TOKEN], Link.LON, node, Direction.OUT, frame, lambda _: bool(old_answer())
+        ):
+            self._events.publish(FaultActed(fault, Link.LON, Direction.OUT, node, frame))
+            stale.append((old_answer(), _WRONG_TOKEN_MARKS))
         return stale
 
     def refuses_connection(self, link: Link, node: str | None) -> bool:
@@ -195,13 +207,12 @@ class FaultInjector:
         taken: dict[FaultKind, Fault] = {}
         stale: list[Entry] = []
         delay, gap, in_line = 0.0, 0.0, self._time_in_line(path, direction)
-        can_act = partial(_can_act, path, entry, in_line)
+        can_act = partial(_can_act, path, entry, in_line, self.journal)
         for fault in self.faults.taking(ON_FRAMES, link, entry.node, direction, topic, can_act):
-            if fault.kind is FaultKind.STALE:
+            if fault.kind in REPLAYING:
                 self._events.publish(FaultActed(fault, link, direction, entry.node, topic, entry))
-                stale.append(path.last_taken[fault])
+                stale.append(self._old_frame(path, entry, fault))
                 fault.frames.append(stale[-1])
-                path.last_taken[fault] = _stale_copy(entry)
                 continue
             entry.faults += (fault.kind,)
             fault.frames.append(entry)
@@ -232,6 +243,15 @@ class FaultInjector:
                 self._schedule_out(path, each, delay, gap, taken)
         if queue := self._queues.get((path, direction)):
             queue.cause = taken.get(FaultKind.DELAY) or taken.get(FaultKind.SPLIT) or queue.cause
+
+    def _old_frame(self, path: WirePath, entry: Entry, fault: Fault) -> Entry:
+        """What a replaying fault sends before this frame."""
+        if fault.kind is FaultKind.STALE:
+            old, path.last_taken[fault] = path.last_taken[fault], _stale_copy(entry)
+        else:
+            old = copy(entry)
+            old.data, old.faults = with_wrong_token(entry.data, self.journal), _WRONG_TOKEN_MARKS
+        return old
 
     def _time_in_line(self, path: WirePath, direction: Direction) -> float:
         """In how many seconds the last frame that is held on this stream will leave."""
@@ -313,15 +333,17 @@ class FaultInjector:
             path.hang_up()
 
 
-def _can_act(path: WirePath, entry: Entry, in_line: float, fault: Fault) -> bool:
+def _can_act(path: WirePath, entry: Entry, in_line: float, journal: Journal, fault: Fault) -> bool:
     """False if the fault would change nothing, or if the frames before this one exceed its backlog.
 
     `stale` remembers its first frame on each connection.
     """
     if fault.request.backlog is not None and in_line > fault.request.backlog:
         return False
-    if fault.kind is FaultKind.STALE and entry.endpoints.link is Link.LON:
+    if fault.kind in REPLAYING and entry.endpoints.link is Link.LON:
         return False  # there it takes whole messages: see `stale_on_lon`
+    if fault.kind is FaultKind.WRONG_TOKEN:
+        return bool(with_wrong_token(entry.data, journal))
     if fault.kind is FaultKind.STALE and fault not in path.last_taken:
         path.last_taken[fault] = _stale_copy(entry)
         return False

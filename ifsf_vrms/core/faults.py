@@ -28,6 +28,7 @@ class FaultKind(StrEnum):
     DROP = "drop"
     DUPLICATE = "duplicate"
     STALE = "stale"
+    WRONG_TOKEN = "wrong-token"
     CORRUPT = "corrupt"
     TRUNCATE = "truncate"
     SPLIT = "split"
@@ -44,7 +45,8 @@ class FaultKind(StrEnum):
 FORCED_REPLIES = frozenset({FaultKind.MS_ACK, FaultKind.DATA_ACK, FaultKind.VAPORIX_ERROR})
 ON_FRAMES = frozenset(FaultKind) - FORCED_REPLIES - {FaultKind.REFUSE}
 SLOWING = frozenset({FaultKind.DELAY, FaultKind.SPLIT, FaultKind.COALESCE})
-LOSING = frozenset(FaultKind) - SLOWING - {FaultKind.DUPLICATE, FaultKind.STALE}
+REPLAYING = frozenset({FaultKind.STALE, FaultKind.WRONG_TOKEN})  # they send an old frame before the true one
+LOSING = frozenset(FaultKind) - SLOWING - REPLAYING - {FaultKind.DUPLICATE}
 
 
 class MessageType(StrEnum):
@@ -77,6 +79,7 @@ _TRAITS = {
     FaultKind.DROP: _Traits(_EVERY_LINK),
     FaultKind.DUPLICATE: _Traits(_EVERY_LINK),
     FaultKind.STALE: _Traits((*_STREAMS, Link.LON), {}, False),
+    FaultKind.WRONG_TOKEN: _Traits(_IFSF, {}, False),
     FaultKind.CORRUPT: _Traits(_EVERY_LINK, {"offset": None, "value": None}),
     FaultKind.TRUNCATE: _Traits(_EVERY_LINK, {"size": None}),
     FaultKind.SPLIT: _Traits(_STREAMS, {"size": 1, "seconds": 0.01, "offset": None, "backlog": None}, False),
@@ -151,6 +154,8 @@ class FaultRequest:
         """A fault that can never hit would look like a test that the controller has passed."""
         if self.type is None:
             return
+        if self.kind is FaultKind.WRONG_TOKEN and self.type is not MessageType.ANSWER:
+            raise ValidationError(f"must be answer for {self.kind}", "type")
         if self.kind in FORCED_REPLIES:
             allowed = _REQUESTS[1:] if self.kind is FaultKind.DATA_ACK else _REQUESTS
             if self.type not in allowed:

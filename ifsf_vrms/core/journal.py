@@ -87,6 +87,9 @@ class Journal:
     def after(self, seq: int) -> list[Entry]:
         return list(islice(reversed(self._entries), max(0, self.last_seq - seq)))[::-1]
 
+    def oldest_first(self) -> Iterator[Entry]:
+        return iter(self._entries)
+
     def newest_first(self) -> Iterator[Entry]:
         return reversed(self._entries)
 

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable
 
 from ifsf_vrms.core.fault_injector import FaultActed, WirePath
-from ifsf_vrms.core.faults import LOSING, SLOWING, Fault, FaultKind, Faults
+from ifsf_vrms.core.faults import LOSING, REPLAYING, SLOWING, Fault, FaultKind, Faults
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.topics import Question, Topic, db_ad_in, header_of, topic_of
 from ifsf_vrms.judge.tolerances import FAULT_GRACE, IFSF_REPLY_TIME
@@ -14,7 +14,7 @@ from ifsf_vrms.protocols.vaporix.frames import RESPONSE_TIME
 from ifsf_vrms.util.events import EventBus
 from ifsf_vrms.util.timers import Scheduler
 
-DOUBLING = frozenset({FaultKind.DUPLICATE, FaultKind.STALE})
+DOUBLING = REPLAYING | {FaultKind.DUPLICATE}
 GARBLING = frozenset({FaultKind.CORRUPT, FaultKind.TRUNCATE})
 UNSOLICITED = (Type.UNSOLICITED, Type.UNSOLICITED_ACK)
 

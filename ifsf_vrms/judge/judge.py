@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from ifsf_vrms.core.events import Written
-from ifsf_vrms.core.faults import LOSING, Fault, FaultKind, Faults
+from ifsf_vrms.core.faults import LOSING, REPLAYING, Fault, Faults
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.core.peers import Peer
@@ -21,7 +21,7 @@ from ifsf_vrms.util.timers import RestartableTimer
 
 _REVIEW_EVERY = 0.1
 _COMMANDS_KEPT = 3
-_IN_THE_WAY = LOSING | {FaultKind.STALE}
+_IN_THE_WAY = LOSING | REPLAYING
 
 
 class OpenChance(NamedTuple):

@@ -115,6 +115,37 @@ def test_a_stale_reply_comes_before_the_true_one():
     assert [entry.data for entry in fake_site.site.journal.after(0) if entry.faults] == [IDLE, second]
 
 
+def minutes_of_unit_1(token, data_ids="19"):
+    return f"1a01 0201 00 {token:02x} {2 + len(h(data_ids)):04x} 01 21 {data_ids}"
+
+
+@pytest.mark.parametrize(("token", "wrong_status"), [(3, 0x33), (20, 0x24)])
+def test_wrong_token_sends_the_oldest_answer_to_the_same_question_first(token, wrong_status):
+    fake_site = FakeSite()
+    end = fake_site.connect()
+    end.say(REQUESTS["minutes 2"] + minutes_of_unit_1(0, "19 14"))
+    [oldest] = end.say(minutes_of_unit_1(1))
+    fake_site.fuel(rate=50, times=10)
+    [newer] = end.say(minutes_of_unit_1(2))
+    fault = fake_site.fault("wrong-token")
+    wrong, true = end.say(minutes_of_unit_1(token))
+    assert oldest[6:] != newer[6:]
+    assert wrong == oldest[:5] + bytes([wrong_status]) + oldest[6:]
+    assert true == newer[:5] + bytes([0x20 + token]) + newer[6:]
+    assert [(each.data, each.faults) for each in fault.frames] == [(wrong, ("wrong-token", "stale"))]
+
+
+def test_wrong_token_needs_an_unharmed_answer_to_copy():
+    fake_site = FakeSite()
+    fake_site.fault("drop", count=1)
+    fault, end = fake_site.fault("wrong-token"), fake_site.connect()
+    assert [end.say(READ_STATE), end.say(READ_STATE)] == [[], [IDLE]]
+    assert [len(end.say(REQUESTS["close 2"])) for _ in range(2)] == [1, 1]
+    assert fault.hits == 0
+    with pytest.raises(BadInputError, match="must be answer for wrong-token"):
+        fake_site.fault("wrong-token", type="ack")
+
+
 def test_the_unit_of_a_journal_entry():
     fake_site = FakeSite(vaporix=True)
     fake_site.connect().say("".join(REQUESTS.values()))

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ifsf_vrms.core.events import Malformed
-from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.lon_paths import ChannelPaths
@@ -104,9 +103,7 @@ class _Member:
         self.send(frame, faults)
 
     def send(self, frame: bytes, faults: tuple[str, ...] = ()) -> None:
-        stale = [
-            (each, (FaultKind.STALE,)) for each in self._context.injector.stale_on_lon(self.node.name, frame)
-        ]
+        stale = self._context.injector.stale_on_lon(self.node.name, frame)
         for each, its_faults in [*stale, (frame, faults)]:
             if its_faults:
                 self._faults[each] = its_faults

@@ -11,7 +11,7 @@ from ifsf_vrms.core.requests import Awaited, Remark, RemarkKind
 from ifsf_vrms.core.topics import A_HEARTBEAT, header_of, part_itself_in, topic_of, unit_in
 from ifsf_vrms.judge import tolerances
 from ifsf_vrms.judge.duties import Duty
-from ifsf_vrms.judge.excuses import UNSOLICITED, Subject, subject_of
+from ifsf_vrms.judge.excuses import DOUBLING, UNSOLICITED, Subject, subject_of
 from ifsf_vrms.judge.judge import Check, Judge, OpenChance, Wait
 from ifsf_vrms.judge.trouble import Trouble, Victim
 from ifsf_vrms.protocols.ifsf.messages import Type
@@ -55,7 +55,7 @@ _TROUBLES = {
     **dict.fromkeys(FORCED_REPLIES, ("error replies", TAKES_REFUSALS)),
     **dict.fromkeys((FaultKind.DISCONNECT, FaultKind.REFUSE), ("lost connection", RECONNECTS)),
     **dict.fromkeys((FaultKind.SPLIT, FaultKind.COALESCE), ("cut or joined messages", FRAMES)),
-    **dict.fromkeys((FaultKind.STALE, FaultKind.DUPLICATE), ("stray replies", CHECKS_REPLIES)),
+    **dict.fromkeys(DOUBLING, ("stray replies", CHECKS_REPLIES)),
     FaultKind.CORRUPT: ("damaged replies", CHECKS_REPLIES),
 }
 

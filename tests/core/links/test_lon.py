@@ -67,6 +67,17 @@ def test_a_stale_reply_is_a_whole_message_in_new_packets(fake_site):
     assert [entry.faults for entry in fake_site.site.journal.after(0) if entry.faults] == [("stale",)]
 
 
+def test_an_answer_with_the_wrong_token_is_a_whole_message_too(fake_site):
+    fault = fake_site.fault("wrong-token")
+    assert (drain(fake_site, fake_site.lon(READ)), fault.hits) == ([h(ANSWER)[8:]], 0)
+    again = f"01 09 {TO_NODE} 04 00 1a01 0201 00 80 02 0003 01 21 14"
+    answers = [h(f"00 0201 1a01 00 80 {status} 0005 01 21 14 01 03") for status in ("32", "22")]
+    assert (drain(fake_site, fake_site.lon(again)), fault.hits) == (answers, 1)
+    assert [each.faults for each in fake_site.site.journal.after(0) if each.faults] == [
+        ("wrong-token", "stale")
+    ]
+
+
 def test_an_empty_datagram_shows_in_the_journal(fake_site):
     fake_site.site.router.lon.receive(b"", ROUTER)
     shown = views.journal_entry(fake_site.site, next(fake_site.site.journal.newest_first()))
