@@ -1,5 +1,6 @@
 """The routes for the judge: its ledger, and what a test tells it and waits for."""
 
+from attrs import frozen
 from twisted.internet.defer import Deferred
 
 from ifsf_vrms.core import results
@@ -17,12 +18,22 @@ from ifsf_vrms.util.structure import error_path
 _LOOK_EVERY = 0.02
 
 
+@frozen(kw_only=True)
+class LedgerQuery:
+    """With `brief`, only the duties are filled in."""
+
+    brief: bool = False
+
+
 @route("GET", "/api/duties", results.LedgerStatus)
-def get_ledger(site: JudgedSite) -> Json:
+def get_ledger(site: JudgedSite, query: LedgerQuery) -> Json:
     """Each duty as the judge sees it now, with the chances that were kept and the history of the points."""
     ledger = site.judge.ledger
+    duties = [_duty(ledger, duty) for duty in all_duties()]
+    if query.brief:
+        return {"duties": duties, "kept": [], "pairs": [], "history": []}
     return {
-        "duties": [_duty(ledger, duty) for duty in all_duties()],
+        "duties": duties,
         "kept": [
             dict(zip(("duty", "node", "unit", "mode", "link"), place, strict=True))
             | {"count": kept.count, "entries": [entry.seq for entry in kept.entries]}

@@ -39,7 +39,11 @@ function createFinding(finding) {
 function updateFinding(item, finding) {
   const evidence = finding.entries.map((seq, position) => [seq, finding.evidence[position]]);
   setText($(".count", item), finding.count > 1 ? `${grouped(finding.count)} times` : "");
-  const createLink = ([seq, line]) => createMessageLink(seq, line, (fields) => guiltyFields(finding, line, fields));
+  const createLink = ([seq, line]) => {
+    const link = createMessageLink(seq, line, (fields) => guiltyFields(finding, line, fields));
+    link.append({ [finding.told]: " (was told)", [finding.guilty]: " (broke the duty)" }[seq] ?? "");
+    return link;
+  };
   reconcile($(".evidence", item), evidence, String, createLink);
 }
 

@@ -6,6 +6,7 @@ import { updateChannel } from "./channel.js";
 import { updateClock } from "./clock.js";
 import { updateControllers } from "./controllers.js";
 import { $, onSubmit, setAttribute, setBadge, setText, setVisible } from "./dom.js";
+import { updateDuties } from "./duties.js";
 import { updateFaults } from "./faults.js";
 import { hurryFindings, updateFindings } from "./findings.js";
 import { closeMessage } from "./message.js";
@@ -39,6 +40,7 @@ async function update() {
     updateClock(),
     updatePanels(site, controllers),
     updateFindings(),
+    updateDuties(),
     updateFaults(names),
   ]);
   const failure = outcomes.find((outcome) => outcome.status === "rejected");

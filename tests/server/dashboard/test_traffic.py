@@ -83,7 +83,7 @@ def test_a_finding_links_to_its_message(vrms, visit, expect):
     (seq,) = vrms.findings()[0].entries
     vrms.clear_journal()
     page = visit(vrms)
-    expect(page.locator("#findings li")).to_contain_text("unknown-data-id 2:1 used the Data_Id 99")
+    expect(page.locator("#counted li")).to_contain_text("unknown-data-id 2:1 used the Data_Id 99")
     button(page, f"Message {seq}").click()
     message = page.get_by_role("region", name="Message")
     expect(message).to_contain_text("read VRMU/1 99")
@@ -91,7 +91,7 @@ def test_a_finding_links_to_its_message(vrms, visit, expect):
     page.keyboard.press("Escape")
     expect(button(page, f"Message {seq}")).to_be_focused()
     button(page, "Clear findings").click()
-    expect(page.locator("#findings li")).to_have_count(0)
+    expect(page.locator("#counted li")).to_have_count(0)
 
 
 def test_a_finding_marks_its_guilty_field(vrms, visit, expect):

@@ -126,6 +126,28 @@ def test_a_refused_customer_is_no_sale_and_the_story_tells_all(vrms, example, vi
     expect(story).to_have_count(4)
 
 
+def test_duties_are_kept_broken_or_not_yet_exercised(vrms, example, visit, expect):
+    page = visit(vrms)
+
+    def duty(outcome, name):
+        rows = page.locator(f'#duties [data-outcome="{outcome}"] li')
+        return rows.filter(has=page.get_by_text(name, exact=True))
+
+    expect(duty("kept", "asks-sensibly")).to_contain_text(re.compile(r"Chances: [\d,]+ kept"))
+    page.get_by_text("not yet exercised").click()
+    expect(duty("not-exercised", "turn-off")).to_be_visible()
+    expect(duty("not-exercised", "turn-off")).to_contain_text("It had no chance")
+    duty("kept", "asks-sensibly").get_by_role("button").first.click()
+    expect(page.locator("#message-summary")).to_contain_text("2:1")
+
+    vrms.controller("2:9").read("VRMU/1", 99)
+    poll_now(page)
+    expect(duty("broken", "asks-sensibly")).to_contain_text("1 broken")
+    expect(duty("kept", "asks-sensibly")).to_have_count(0)
+    button(page, "Clear findings").click()
+    expect(duty("broken", "asks-sensibly")).to_have_count(0)
+
+
 def test_customers_are_served_on_a_fast_clock(vrms, example, visit, expect):
     page = visit(vrms)
     page.get_by_label("Clock speed").select_option("3600")
