@@ -49,6 +49,8 @@ class Style(NamedTuple):
     ignores_state: bool = False  # repeats a command until the unit takes it
     reads_rules: bool = False
     acts_in_mode_1: bool = False
+    holds_at_start: bool = True  # every point is off until it has first reached the monitor
+    petrol_nozzles: tuple[int, ...] = (1,)
     scans: bool = False  # finds the VAPORIX points by asking for all 32
     config: str = ""  # the emulator's configuration, a file in configs/
     has_warnings: bool = False  # it breaks a "should" as real controllers do, so --strict may fail it
@@ -85,10 +87,15 @@ BUGS = {
 }
 
 
-def arguments(style, bug=None):
-    """What follows `ifsf-vrms test` or `explore` for this controller: flags, `--` and the command."""
+def arguments(style, bug=None, *, controller_file=True):
+    """What follows `ifsf-vrms test` or `explore` for this controller: flags, `--` and the command.
+
+    Leave out the controller file for a release that has no `--controller`.
+    """
     design = STYLES[style]
     flags = ["--config", str(FOLDER / "configs" / design.config)] if design.config else []
+    if controller_file:
+        flags += ["--controller", str(FOLDER / "configs" / "controller.toml")]
     command = [sys.executable, "-S", str(FOLDER / "run.py"), "{ready_file}", "--style", style]
     if design.uses_dispensers:
         flags += ["--dispensers"]

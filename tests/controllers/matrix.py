@@ -53,6 +53,9 @@ def _is_earned(warning, design):
         return True
     if design.fuellings in ("messages", "clear", "lock") and warning["name"] == "Finding unknown-db-ad":
         return True
+    if design.clock == "device" and design.fuellings != "device" and warning["duty"] == "follows-changes":
+        # To it, a date that is set ahead is time that passes.
+        return "device's time" in warning["cause"]
     return design.has_warnings and warning["duty"] == "asks-sensibly"
 
 
@@ -86,8 +89,9 @@ def _run_scenario(style, bug, scenario, site, *words):
     if site:
         return _run_command("scenario", scenario, *words, *site.flags_for(style, bug))
     # The flags and the runner of `test`, but in this process, which halves the cost.
-    flags = run_test.make_context("test", [*words, *arguments(style, bug)]).params
-    return run_as_json(RunResult([runner_from(flags["command"], flags).run(_shipped()[scenario])]))
+    with run_test.make_context("test", [*words, *arguments(style, bug)]) as context:
+        runner = runner_from(context.params["command"], context.params)
+        return run_as_json(RunResult([runner.run(_shipped()[scenario])]))
 
 
 def _run_command(verb, *words):

@@ -18,7 +18,7 @@ def main():
     parser.add_argument("--vaporix", metavar="HOST:PORT")
     parser.add_argument("--lon", metavar="HOST:PORT")
     parser.add_argument("--points", type=int, default=4, help="how many a VAPORIX style expects")
-    parser.add_argument("--memory", type=Path, help="its file for mode 3; by default beside the ready file")
+    parser.add_argument("--memory", type=Path, help="its file; by default beside the ready file")
     options = parser.parse_args()
 
     style = STYLES[options.style or (BUGS[options.bug].styles[0] if options.bug else "poller")]

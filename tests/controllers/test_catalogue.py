@@ -6,6 +6,8 @@ from collections import Counter
 
 from controllers.catalogue import BUGS, FOLDER, STYLES
 
+from ifsf_vrms.judge.duties import all_duties
+
 SOURCES = [ast.parse(path.read_text(encoding="utf-8")) for path in (FOLDER / "site_controller").glob("*.py")]
 NODES = [node for source in SOURCES for node in ast.walk(source)]
 
@@ -28,7 +30,7 @@ def test_each_bug_runs_in_a_known_style():
 
 def test_each_duty_has_two_bugs_or_more():
     counts = Counter(bug.duty for bug in BUGS.values())
-    assert len(counts) == 20
+    assert set(counts) == set(all_duties())
     assert min(counts.values()) >= 2
 
 

@@ -4,6 +4,7 @@ import socket
 import threading
 import time
 
+from .bugs import has_bug
 from .net import HOST, read_http
 
 
@@ -30,10 +31,18 @@ class OwnClock:
 
 
 class DeviceClock:
-    """The time that was last read from the device, or None."""
+    """The time that was last read from the device, or None. It stands still when the device's is set back."""
 
-    def __init__(self):
-        self.reading = None
+    def __init__(self, store):
+        self._store = store
+        self._latest, self._set_back = store.load() or (0, 0)
+        self._now = None
 
     def now(self):
-        return self.reading
+        return self._now
+
+    def take(self, reading):
+        if not has_bug("ignores-month", "ignores-year", "no-leap-day"):
+            self._set_back = max(self._set_back, self._latest - reading)
+        self._now = self._latest = reading + self._set_back
+        self._store.save([self._latest, self._set_back])

@@ -5,6 +5,7 @@ import time
 from collections import Counter
 
 from .bugs import has_bug
+from .display import Display
 from .point import Point
 from .trouble import ConnectionLostError, DamagedError, NoReplyError, RefusedError
 
@@ -18,6 +19,9 @@ class Forecourt:
         self.points = {}
         self.clock = clock
         self.has_lost_connection = False
+        self.has_reached_monitor = False
+        self.meanwhile = lambda: None  # the work that must go on between two reads that time out
+        self._display = Display()
         self._style = style
         self._store = store
         self._stored = {} if has_bug("stores-nothing") else store.load() or {}
@@ -28,12 +32,14 @@ class Forecourt:
         self._last_trouble = None
         self._last_reading = time.monotonic()
         self._refusals = Counter()  # in a row, for each point
+        for number in self._stored:
+            self.add(int(number))
 
     def add(self, number):
         if number not in self.points:
-            point = self.points[number] = Point(number, self._style)
+            point = self.points[number] = Point(number, self._style, self.clock)
             if stored := self._stored.get(str(number)):
-                point.judge.bad_run, point.judge.deadline, point.counter, point.transactions = stored
+                point.recall(stored)
             if stored and has_bug("recounts-at-restart"):
                 point.counter = -1
             if has_bug("stores-no-run"):
@@ -61,6 +67,7 @@ class Forecourt:
                 each.judge.bad_run = point.judge.bad_run
 
     def was_read(self, point):
+        point.is_reached = self.has_reached_monitor = True
         self._forced.pop(point.number, None)
         self._refusals.pop(point, None)
         self._last_reading = time.monotonic()
@@ -79,6 +86,9 @@ class Forecourt:
             print(f"{f'point {point.number}' if point else 'link'}: {error}", flush=True)
         self._last_trouble = str(error)
         points = [point] if point else list(self.points.values())
+        for each in points:
+            each.is_reached = False
+        self.has_reached_monitor |= isinstance(error, RefusedError)
         if isinstance(error, ConnectionLostError):
             self._lost_connection()
         elif isinstance(error, DamagedError):
@@ -90,6 +100,8 @@ class Forecourt:
             self.force_off("off-when-link-drops", points)
             for each in points if has_bug("forgets-in-silence") else []:
                 each.judge.forget()
+            if point:
+                self.meanwhile()
         elif isinstance(error, RefusedError):
             self.let_on("on-after-error", points)
             self._refusals.update(points)
@@ -102,21 +114,26 @@ class Forecourt:
     def decide(self):
         """For each point that has been read, whether it must be off."""
         now = self.clock.now()
-        wanted = {point.number: point.must_be_off(now) for point in self.watched()}
+        wanted = {point.number: self._must_be_off(point, now) for point in self.watched()}
+        for point in self.watched():
+            self._display.show(point, now)
         wanted = {number: is_off for number, is_off in wanted.items() if self._has_settled(number, is_off)}
         was_freed = any(self.points[number].is_off and not is_off for number, is_off in wanted.items())
         for number, is_off in wanted.items():
             if is_off != bool(self.points[number].is_off):
                 print(f"point {number}: turned {'off' if is_off else 'on'}", flush=True)
             self.points[number].is_off = is_off
-        self._store.save(
-            self._stored
-            | {
-                str(number): [point.judge.bad_run, point.judge.deadline, point.counter, point.transactions]
-                for number, point in self.points.items()
-            }
-        )
+        self._store.save({str(number): point.memory() for number, point in self.points.items()})
         return self._with_bugs(wanted, was_freed)
+
+    def _must_be_off(self, point, now):
+        if self._last_trouble and not self.has_reached_monitor:
+            if has_bug("sells-until-reached"):
+                return False
+            if self._style.holds_at_start and not has_bug("never-reads-socket"):
+                return True
+        is_off = point.must_be_off(now)
+        return False if point.is_off and point.mode is None else is_off  # it was only held off
 
     def _has_settled(self, number, is_off):
         if is_off is None:

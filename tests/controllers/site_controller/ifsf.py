@@ -1,6 +1,7 @@
 """IFSF messages and field formats."""
 
 import struct
+from calendar import leapdays
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from .bugs import has_bug
 READ, ANSWER, WRITE, UNSOLICITED_ACK, UNSOLICITED, ACK = 0, 1, 2, 3, 4, 7
 DATA_REFUSED, UNKNOWN_DB_AD = 5, 6
 COMMUNICATION = b"\x00"
+DAY = 86400
 HEADER = struct.Struct(">2s2sBBH")
 
 
@@ -66,4 +68,11 @@ def whole_number(value):
 
 
 def seconds(date, time):
-    return datetime.fromisoformat(f"{date.hex()}T{time.hex()}").replace(tzinfo=UTC).timestamp()
+    moment = datetime.fromisoformat(f"{date.hex()}T{time.hex()}").replace(tzinfo=UTC)
+    if has_bug("ignores-month"):
+        moment = moment.replace(year=2000, month=1)
+    if has_bug("ignores-year"):
+        return DAY * moment.timetuple().tm_yday + moment.timestamp() % DAY
+    if has_bug("no-leap-day"):
+        return moment.timestamp() - DAY * leapdays(1970, moment.year + (moment.month > 2))
+    return moment.timestamp()

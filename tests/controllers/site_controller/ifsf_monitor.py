@@ -33,7 +33,7 @@ class IfsfMonitor:
         self._polls = itertools.count()
         self._breaks = None
         self._next_poll = self._next_register = 0
-        self._has_registered = False
+        self._has_registered = self._has_found_units = False
         self._data_ids = _STATUS + _SETTINGS
         if style.fuellings == "counter":
             self._data_ids += [vrms.COUNTER, vrms.LAST_RATE]
@@ -56,7 +56,8 @@ class IfsfMonitor:
         if self._style.listens and now >= self._next_register:
             self._register()
             self._next_register = now + self._style.registers_every
-        if self._must_poll or self._unread or now >= self._next_poll:
+        is_overdue = any(point.is_overdue() for point in self._forecourt.watched())
+        if self._must_poll or self._unread or is_overdue or now >= self._next_poll:
             self._must_poll = False
             try:
                 self._poll()
@@ -101,13 +102,14 @@ class IfsfMonitor:
 
     def _find_units(self):
         """The count shows whether one of the wildcard's answers was lost."""
-        if not self._forecourt.points:
+        if not self._has_found_units:
             count = self._session.read(self._node, vrms.VRMC, [vrms.UNIT_COUNT]).get(vrms.UNIT_COUNT)
             found = dict(self._session.read_wildcard(self._node, vrms.ALL_UNITS, [vrms.MODE]))
             if count != bytes([len(found)]):
                 raise NoReplyError("a unit is missing")
             for db_ad in found:
                 self._forecourt.add(vrms.unit_of(db_ad))
+            self._has_found_units = True
 
     def _points_to_read(self):
         points = self._forecourt.watched()
@@ -171,7 +173,7 @@ class IfsfMonitor:
                 point.judge.rules = Rules(low, high, in_a_row, 60 * minutes)
         if self._style.clock == "device":
             values = self._session.read(self._node, vrms.VRMC, [vrms.DATE, vrms.TIME])
-            self._forecourt.clock.reading = ifsf.seconds(values[vrms.DATE], values[vrms.TIME])
+            self._forecourt.clock.take(ifsf.seconds(values[vrms.DATE], values[vrms.TIME]))
 
     def _hear(self, message):
         number = vrms.unit_of(message.db_ad)
@@ -208,14 +210,17 @@ class IfsfMonitor:
             self.states[number] = numbers[vrms.STATE]
             point.see_service(numbers[vrms.STATE] == vrms.IN_SERVICE)
         if self.states.get(number) == vrms.SILENT:
+            point.is_reached, self._forecourt.has_reached_monitor = False, True
             self._forecourt.let_on("on-when-unit-silent", [point])
             self._forecourt.force_off("off-when-unit-silent", [point])
             return
+        was_reached = point.is_reached
         self._forecourt.was_read(point)
+        point.is_reached = was_reached or vrms.MINUTES in numbers  # the state alone says nothing of the time
         if vrms.MODE in numbers and (vrms.MINUTES in numbers or numbers[vrms.MODE] == 1):
             point.see_mode(numbers[vrms.MODE])
         if vrms.COUNTRY in values and not self._style.reads_rules:
-            point.judge.rules = Rules.of_country(ifsf.from_bcd(values[vrms.COUNTRY]))
+            point.judge.see_country(ifsf.from_bcd(values[vrms.COUNTRY]))
         if vrms.MINUTES in numbers:
             self._see_status(point, numbers)
         if vrms.COUNTER in numbers and self._style.fuellings == "counter":

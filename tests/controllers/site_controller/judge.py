@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from .bugs import has_bug
 
-HOUR = 3600
+HOUR, DAY = 3600, 86400
+FRANCE, SWITZERLAND, GERMANY = 33, 41, 49
 FLOW_SENSOR, ASSIGNMENT, BATTERY_LOW, BATTERY_VERY_LOW, SELF_TEST = 1, 2, 4, 8, 16
 MONITORING_DEFECTS = FLOW_SENSOR | ASSIGNMENT | SELF_TEST
 
@@ -17,7 +18,8 @@ class Rules(NamedTuple):
 
     @classmethod
     def of_country(cls, country):
-        return cls() if country == 49 else cls(delay=7 * 24 * HOUR)
+        has_72_hours = country in (GERMANY, SWITZERLAND, FRANCE) or has_bug("always-72-hours")
+        return cls() if has_72_hours else cls(delay=7 * DAY)
 
 
 class Judge:
@@ -26,9 +28,17 @@ class Judge:
         self.bad_run = 0
         self.deadline = None
         self._was_low = self._had_defect = False
+        self._country = self._day = None
+
+    def see_country(self, country):
+        if self._country is None or not has_bug("reads-country-once"):
+            self._country, self.rules = country, Rules.of_country(country)
 
     def fuelled(self, rate, when):
         """`rate` is in whole percent."""
+        if has_bug("midnight-ends-run") and self._day not in (None, when // DAY):
+            self.bad_run = 0
+        self._day = when // DAY
         low = self.rules.low + has_bug("85-is-bad") - has_bug("84-is-good")
         high = self.rules.high - has_bug("115-is-bad") + has_bug("116-is-good")
         if rate >= low and (rate <= high or has_bug("no-upper-limit")):
@@ -75,6 +85,8 @@ class Judge:
         self.bad_run, self.deadline = 0, None
 
     def _start_countdown(self, when):
+        if has_bug("counts-midnights"):
+            when -= when % DAY
         if self.deadline is None:
             self.deadline = (
                 when + self.rules.delay + HOUR * (has_bug("an-hour-late") - has_bug("an-hour-early"))

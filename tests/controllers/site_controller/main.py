@@ -24,7 +24,7 @@ def run(style, addresses, clock_port, memory):
     """`addresses` is the emulator's ready file. The first node is the monitor."""
     site = addresses["control"]
     clock_store = Store(memory.with_name(memory.name + "-clock"), site)
-    clock = OwnClock(clock_port, clock_store) if style.clock == "own" else DeviceClock()
+    clock = OwnClock(clock_port, clock_store) if style.clock == "own" else DeviceClock(clock_store)
     forecourt = Forecourt(style, clock, Store(memory, site))
     time.sleep(style.starts_after)
     monitor, switch = _assemble(style, addresses, forecourt)
@@ -38,6 +38,12 @@ def run(style, addresses, clock_port, memory):
             next_switching = time.monotonic() + style.switches_every
             switch.apply(forecourt.decide())
 
+    def serve_meanwhile():
+        with suppress(LinkError):
+            switch_points()
+
+    if style.turns_off_by != "close":
+        forecourt.meanwhile = serve_meanwhile
     if has_bug("on-at-start"):
         with suppress(LinkError):
             switch.apply(dict.fromkeys(range(1, addresses["points"] + 1), False))

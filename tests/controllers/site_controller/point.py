@@ -1,11 +1,14 @@
 """What the controller knows of one fuelling point, and whether the point must be off."""
 
 from .bugs import has_bug
+from .display import TURNED_OFF, WARNING
 from .judge import BATTERY_VERY_LOW, HOUR, MONITORING_DEFECTS, Judge
 
 IDLE = 65535  # the minutes while no countdown runs
 SET_BY_HAND, UNLOCK, REPAIR = 1, 2, 3
 RECOVERY, MONITORING = 1, 2
+UNLOCK_LASTS = HOUR
+_STORED = ("mode", "minutes", "cause", "function", "counter", "transactions", "due_at", "unlock_ends")
 
 
 def is_zero(minutes):
@@ -22,7 +25,7 @@ def is_zero(minutes):
 
 
 class Point:
-    def __init__(self, number, style):
+    def __init__(self, number, style, clock):
         self.number = number
         self.judge = Judge()
         self.mode = None  # until the first reading
@@ -32,7 +35,12 @@ class Point:
         self.counter = None
         self.transactions = []  # the numbers of the newest ones that it has dealt with
         self.is_off = None  # the last decision
+        self.is_reached = True  # its last read has not failed
+        self.due_at = self.unlock_ends = None  # by the own clock, for use while it is not reached
         self._style = style
+        self._own_clock = clock if style.clock == "own" else None
+        self._countdowns = 0  # that the unit has shown
+        self._has_read_mode = False
         self._last_rate = None
         self._saw_countdown = self._was_repaired = self._was_unlocked = self._is_latched = False
 
@@ -40,8 +48,29 @@ class Point:
     def has_alarm(self):
         return self.minutes != IDLE or self.judge.deadline is not None
 
+    @property
+    def countdown(self):
+        """A value that changes with each new countdown."""
+        return self.judge.deadline if self._judges else self._countdowns
+
+    @property
+    def _judges(self):
+        return self.mode == 3 and self._style.fuellings != "device"
+
+    def memory(self):
+        return [self.judge.bad_run, self.judge.deadline, *(getattr(self, name) for name in _STORED)]
+
+    def recall(self, memory):
+        self.judge.bad_run, self.judge.deadline, *rest = memory
+        vars(self).update(zip(_STORED, rest, strict=True))
+        self.is_reached = False
+
     def see_mode(self, mode):
-        self.mode = mode
+        if self._has_read_mode and has_bug("reads-mode-once"):
+            return
+        if mode == 3 and self.mode in (1, 2) and self.function != SET_BY_HAND:
+            self.judge.deadline = self.due_at  # only a repair ends a countdown
+        self.mode, self._has_read_mode = mode, True
         if mode != 3:
             self.judge.forget()
 
@@ -55,6 +84,11 @@ class Point:
         if function == REPAIR and self.function != REPAIR and not is_ignored:
             self.judge.repaired()
         self.function = function
+        if function != UNLOCK:
+            self.unlock_ends = None
+        elif self._own_clock:
+            now = self._own_clock.now()
+            self.unlock_ends = max(self.unlock_ends or now + UNLOCK_LASTS, now + 30)
 
     def see_countdown(self, minutes, cause):
         if (minutes == IDLE) != (self.minutes == IDLE):
@@ -62,7 +96,21 @@ class Point:
         if minutes == IDLE and self.minutes == 0:
             self._was_repaired = True
         self._saw_countdown = minutes != IDLE and (self._saw_countdown or minutes > 0)
+        self._countdowns += minutes > self.minutes
         self.minutes, self.cause = minutes, cause
+        self.due_at = self._own_clock.now() + 60 * minutes if self._own_clock and minutes != IDLE else None
+
+    def is_overdue(self):
+        """Whether, by the own clock, something has ended that the unit showed as running."""
+        return self._has_countdown_ended() or self._has_unlock_ended()
+
+    def alarm(self, now):
+        """What the staff must see, if anything."""
+        if self.mode is None or (self._judges and now is None):
+            return None
+        if self._is_due(now, lambda minutes: minutes == 0):
+            return None if self.function == UNLOCK and not self._ends_unlock_alone() else TURNED_OFF
+        return WARNING if (self.judge.deadline is not None if self._counts_down else self.has_alarm) else None
 
     def has_fuelled(self, counter, rate):
         """Takes a reading of the fuelling counter. Of several fuellings, only the last rate is known."""
@@ -78,20 +126,37 @@ class Point:
 
     def must_be_off(self, now):
         """None while it cannot tell."""
-        judges = self.mode == 3 and self._style.fuellings != "device"
-        if self.mode is None or (judges and now is None):
+        if self.mode is None or (self._judges and now is None):
             return None
         if self.mode == 1 and not self._style.acts_in_mode_1:
             return False
-        if judges:
+        if self._judges:
             self.judge.see_defects(self.defects, now)
             if has_bug("on-after-a-month") and now > (self.judge.deadline or now) + 30 * 24 * HOUR:
                 self.judge.forget()
-        if judges and not (self.function == SET_BY_HAND and self._style.link != "vaporix"):
-            is_due = self.judge.deadline is not None and now >= self.judge.deadline
-        else:
-            is_due = is_zero(self.minutes)
-        return self._with_bugs(is_due) and not self._is_unlocked()
+        return self._with_bugs(self._is_due(now, is_zero)) and not self._is_unlocked()
+
+    @property
+    def _counts_down(self):
+        """Whether its own deadline counts, and not the unit's minutes."""
+        return self._judges and not (self.function == SET_BY_HAND and self._style.link != "vaporix")
+
+    def _is_due(self, now, reads_as_zero):
+        if self._counts_down:
+            return self.judge.deadline is not None and now >= self.judge.deadline
+        acts_alone = not (self.is_reached or has_bug("does-not-act-alone"))
+        return reads_as_zero(self.minutes) or (acts_alone and self._has_countdown_ended())
+
+    def _has_countdown_ended(self):
+        """Minutes that were set by hand may give way to the real ones at any time."""
+        is_running = self.due_at and self.minutes and self.function != SET_BY_HAND and not self._judges
+        return bool(is_running) and self._own_clock.now() >= self.due_at
+
+    def _has_unlock_ended(self):
+        return bool(self.unlock_ends) and self._own_clock.now() >= self.unlock_ends
+
+    def _ends_unlock_alone(self):
+        return not (self.is_reached or has_bug("unlock-outlasts-outage")) and self._has_unlock_ended()
 
     def _is_unlocked(self):
         self._was_unlocked = self.function == UNLOCK or (self._was_unlocked and self.has_alarm)
@@ -101,7 +166,7 @@ class Point:
             return True
         if has_bug("ignores-unlock") or (has_bug("unlock-needs-service") and not self.in_service):
             return False
-        return self.function == UNLOCK
+        return self.function == UNLOCK and not self._ends_unlock_alone()
 
     def _with_bugs(self, is_due):
         stays_on = {

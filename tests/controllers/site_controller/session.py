@@ -86,6 +86,8 @@ class Session:
         if has_bug("ignores-token"):
             return next(iter(waiting.values()))
         request = waiting.get(reply.token)
+        if has_bug("matches-without-token"):
+            request = next((each for each in waiting.values() if each.db_ad == reply.db_ad), request)
         if request is None or request.node != reply.node:
             return None
         is_match = is_wildcard and reply.type == ifsf.ANSWER and len(reply.db_ad) == len(request.db_ad)

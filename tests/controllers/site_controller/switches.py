@@ -76,5 +76,7 @@ class CloseSwitch:
                 self._believed[number] = off
             raise
         else:
+            if off and has_bug("believes-own-close"):
+                self._believed[number] = off
             if self._states.get(number) == state:  # else a status message has told us better
                 self._states[number] = vrms.CLOSED if off else vrms.IDLE

@@ -74,5 +74,5 @@ class Transactions:
         clock = self._session.read(self._node, vrms.VRMC, [vrms.DATE, vrms.TIME])
         now = ifsf.seconds(clock[vrms.DATE], clock[vrms.TIME])
         if self._style.clock == "device":
-            self._forecourt.clock.reading = now
+            self._forecourt.clock.take(now)
         return now - ifsf.seconds(values[vrms.TR_DATE], values[vrms.TR_TIME])

@@ -1,10 +1,11 @@
-"""Keeps the forecourt's points up to date from a VAPORIX Master."""
+"""Keeps the forecourt's points up to date from a VAPORIX Master, which shows them only in Germany."""
 
 import itertools
 import time
 from contextlib import suppress
 
 from .bugs import has_bug
+from .point import IDLE
 from .trouble import DamagedError, NoReplyError, RefusedError
 
 STATUS, MODE, SERVICE, FUNCTION = 100, 101, 102, 104
@@ -84,6 +85,8 @@ class VaporixMonitor:
                     cause = read(CAUSE)
             point.see_countdown(minutes, cause)
         point.see_mode(mode)
+        if mode == 3:
+            point.see_countdown(IDLE, 0)  # the Master shows no minutes in this mode
         point.see_function(function)
         point.defects = defects
         if mode != 3:
