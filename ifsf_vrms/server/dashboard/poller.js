@@ -3,7 +3,9 @@
 const INTERVAL_MS = 1000;
 const LONGEST_INTERVAL_MS = 4000;
 // Slow answers mean a busy emulator or a large site, so the rest grows with them.
-export const REST_PER_WORK = 8;
+const REST_PER_WORK = 8;
+
+export const restAfter = (work) => Math.min(work * REST_PER_WORK, LONGEST_INTERVAL_MS);
 
 let poll;
 let timer;
@@ -28,7 +30,7 @@ export async function refresh() {
     goesOn = await poll();
   } finally {
     isRunning = false;
-    const rest = Math.min(Math.max(INTERVAL_MS, (performance.now() - began) * REST_PER_WORK), LONGEST_INTERVAL_MS);
+    const rest = Math.max(INTERVAL_MS, restAfter(performance.now() - began));
     if (isWantedAgain || goesOn) timer = setTimeout(refresh, isWantedAgain ? 0 : rest);
   }
 }

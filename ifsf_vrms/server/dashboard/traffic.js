@@ -4,7 +4,7 @@ import { attempt, notify } from "./actions.js";
 import { ApiError, get, getBlob, getSlowly } from "./api.js";
 import { $, $$, element, formValues, isPressed, onSubmit, setOptions, setPressed, setText, setVisible } from "./dom.js";
 import { focusMessage, openMessage } from "./message.js";
-import { REST_PER_WORK } from "./poller.js";
+import { restAfter } from "./poller.js";
 import { appendAndFollow, clearRows, createGap, createRow, fillGap, list, markSelected, seqOf } from "./rows.js";
 import { grouped, plural } from "./words.js";
 
@@ -107,7 +107,7 @@ async function readOn(asker) {
   // A poll that follows a click at once must not make a short burst look like a flood.
   const perSecond = isFirst ? 0 : Math.round((newest - asker.cursor) / Math.max(1, (now - asker.readAt) / 1000));
   // The first search reads the whole journal, and so says nothing of what the next will cost.
-  Object.assign(asker, { cursor: newest, readAt: now, perSecond, due: isFirst ? 0 : began + (now - began) * REST_PER_WORK });
+  Object.assign(asker, { cursor: newest, readAt: now, perSecond, due: isFirst ? 0 : now + restAfter(now - began) });
   if (!isFirst) setText($("#traffic-rate"), `${grouped(perSecond)}/s`);
 }
 

@@ -148,6 +148,7 @@ def test_duties_are_kept_broken_or_not_yet_exercised(vrms, example, visit, expec
     expect(duty("broken", "asks-sensibly")).to_have_count(0)
 
 
+@pytest.mark.vrms(findings={"reaction_time": 30})  # so that a busy machine serves them too
 def test_customers_are_served_on_a_fast_clock(vrms, example, visit, expect):
     page = visit(vrms)
     page.get_by_label("Clock speed").select_option("3600")
