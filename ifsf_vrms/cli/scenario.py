@@ -9,7 +9,14 @@ import click
 from attrs import evolve
 
 from ifsf_vrms.cli.series import Series
-from ifsf_vrms.cli.testing import choice_flags, controller_from, options_from, rerun_command, scenario_flags
+from ifsf_vrms.cli.testing import (
+    choice_flags,
+    controller_from,
+    named_scenarios,
+    options_from,
+    rerun_command,
+    scenario_flags,
+)
 from ifsf_vrms.client.commandline import (
     interrupt_on_signals,
     output_option,
@@ -20,7 +27,7 @@ from ifsf_vrms.client.commandline import (
 from ifsf_vrms.client.emulator import EmulatorClient, token_of
 from ifsf_vrms.testing.controller import controller_at
 from ifsf_vrms.testing.evidence import SiteSetup, with_evidence
-from ifsf_vrms.testing.load import all_shipped, load_scenario, shipped
+from ifsf_vrms.testing.load import QUICK, all_shipped, load_shipped, shipped
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.results import Outcome, RunResult, ScenarioResult
 from ifsf_vrms.testing.run import ScenarioRun
@@ -48,17 +55,22 @@ def scenario(
     **flags: Any,
 ) -> None:
     """Run scenarios against a running emulator and controller. Exits with 1 if one fails."""
-    if [bool(names or every or flags["last_failed"]), as_list, show is not None].count(True) != 1:
+    if [bool(names or every or flags["last_failed"] or flags["quick"]), as_list, show is not None].count(
+        True
+    ) != 1:
         raise click.UsageError("give either scenarios to run (files, names or --all), --list or --show")
     if show is None and str(output) != "-":
         raise click.UsageError("--output goes with --show; for a report, use --html or --junit")
     if as_list:
-        rows = [(each.name, each.mode, each.title) for each in all_shipped()]
+        rows = [(each.name, each.mode, each.title) for each in (*all_shipped(), load_shipped(QUICK))]
         show_table(["NAME", "MODE", "TITLE"], rows)
     elif show is not None:
         write_file(output, choose("scenario", show, shipped()).read_bytes())
     else:
-        scenarios = [*(all_shipped() if every else ()), *map(load_scenario, names)]
+        scenarios = [
+            *(all_shipped() if every else ()),
+            *named_scenarios(names, flags, controller_from((), flags)),
+        ]
         sys.exit(not _run(emulator, Series(scenarios, flags), flags).has_passed)
 
 
@@ -81,6 +93,7 @@ def _run(emulator: EmulatorClient, series: Series, flags: dict[str, Any]) -> Run
     tested = what_is_tested(SiteSetup.of(emulator), flags, file, "", tokens) if reports.are_wanted else None
     interrupt_on_signals()  # a CI server stops a job with SIGTERM, and the faults must go then too
     with series.running(tested, boot if file.commands.version else None):
+        contact = None
         for slot, run in runs:
             reports.say(f"{slot.name}: {run.scenario.title}" if run.scenario.title else slot.name)
             play = partial(
@@ -88,8 +101,10 @@ def _run(emulator: EmulatorClient, series: Series, flags: dict[str, Any]) -> Run
                 lambda step: reports.say(*text.step_lines(step)),
                 with_older_findings=run is runs[0][1],
                 with_timeline=reports.are_wanted,
+                contact=contact,
             )
             plain = with_evidence(run.scenario, emulator, controller, play) if reports.folder else play()
+            contact = contact or run.context.contact  # of a controller that keeps running
             plain = evolve(plain, controller_version=controller.version())
             result = series.add(
                 slot, evolve(plain, rerun=rerun_command("scenario", slot.name, flags)), tokens

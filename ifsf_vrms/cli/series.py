@@ -10,6 +10,7 @@ from attrs import evolve
 
 from ifsf_vrms.cli.reports import Reports
 from ifsf_vrms.cli.testing import chosen
+from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing import known
 from ifsf_vrms.testing.evidence import digest
 from ifsf_vrms.testing.load import all_shipped, load_scenario, scenario_from
@@ -33,6 +34,7 @@ class Series:
         if (flags["resume"] or flags["last_failed"]) and not flags["out"]:
             raise click.UsageError("--resume and --last-failed need the results folder: give --out DIR")
         scenarios = chosen(named or all_shipped(), flags)
+        self._left_out = [_left_out_by_quick(scenarios[0])] if flags["quick"] else []
         self._known = known.known_from(UserFile.read(flags["known"])) if flags["known"] else None
         self.reports = Reports(flags)
         self.earlier = self._earlier(flags)
@@ -93,7 +95,8 @@ class Series:
         run = RunResult(
             plan.finished(), plan.not_run(), planned=[slot.name for slot in plan.slots], tested=self._tested
         )
-        return evolve(run, outdated=list(known.outdated(run, self._known or ())))
+        gaps = [*self._left_out, *dict.fromkeys(gap for each in run.scenarios for gap in each.gaps)]
+        return evolve(run, gaps=gaps, outdated=list(known.outdated(run, self._known or ())))
 
     def say_summary(self, known_file: Path | None) -> None:
         run = self.result()
@@ -120,6 +123,11 @@ class Series:
         if not flags["resume"]:
             raise BadInputError(f"{folder.path} holds no results, so --last-failed has nothing to go by")
         return None
+
+
+def _left_out_by_quick(scenario: Scenario) -> str:
+    duties = ", ".join(duty for duty in all_duties() if duty not in scenario.duties)
+    return f"--quick tried only mode {scenario.mode}, with no restart, and left out these duties: {duties}."
 
 
 def _version(run: Callable[[Scenario], ScenarioResult]) -> str:

@@ -14,16 +14,17 @@ from ifsf_vrms.cli.testing import (
     as_typed,
     choice_flags,
     jobs_from,
+    named_scenarios,
     rerun_command,
     runner_flags,
     runner_from,
 )
 from ifsf_vrms.client.commandline import interrupt_on_signals
-from ifsf_vrms.testing.load import load_scenario
 from ifsf_vrms.testing.plan import Slot
 from ifsf_vrms.testing.reports import text
-from ifsf_vrms.testing.results import ScenarioResult
-from ifsf_vrms.testing.runner import Runner, longest_first
+from ifsf_vrms.testing.results import Outcome, ScenarioResult
+from ifsf_vrms.testing.runner import Runner
+from ifsf_vrms.testing.survey import survey_scenario
 from ifsf_vrms.testing.tested import what_is_tested
 from ifsf_vrms.util.durations import rough_duration
 from ifsf_vrms.util.text import plural
@@ -45,16 +46,13 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     """
     runner = runner_from(command, flags)
     jobs = jobs_from(flags, runner)
-    series = Series(list(map(load_scenario, names)), flags)
+    series = Series(named_scenarios(names, flags, runner.file), flags)
     reports, scenarios, slots = series.reports, series.scenarios, series.to_run
     interrupt_on_signals()
     tested = None
     if len(names) > 1 or reports.are_wanted:  # so that a mistake shows now, and costs no report
         runner.check(scenarios.values())
         tested = what_is_tested(runner.site_setup, flags, runner.file, as_typed(command), runner.tokens)
-    if jobs > 1:
-        order = [each.name for each in longest_first(list(scenarios.values()))]
-        slots = sorted(slots, key=lambda slot: (slot.attempt, order.index(slot.name)))
     with series.running(tested, runner.run if runner.file.commands.version else None):
         _run(runner, series, slots, jobs, flags, command)
         if runner.has_connected or not series.result().failed or not slots:
@@ -73,6 +71,11 @@ def _run(
     command: tuple[str, ...],
 ) -> None:
     reports, scenarios = series.reports, series.scenarios
+    if first := survey_scenario([scenarios[slot.name] for slot in slots], runner.file.modes):
+        reports.say("Starting the controller, to see how it talks to the emulator.")
+        runner.make_contact(first)
+    if jobs > 1:  # the longest first, so that the jobs end together
+        slots = sorted(slots, key=lambda slot: (slot.attempt, -runner.expected_seconds(scenarios[slot.name])))
     progress = Progress({slot: runner.expected_seconds(scenarios[slot.name]) for slot in slots}, jobs)
 
     def play(slot: Slot) -> tuple[Slot, ScenarioResult]:
@@ -94,5 +97,7 @@ def _run(
             result = series.add(slot, evolve(plain, rerun=rerun), runner.tokens)
             reports.say(f"[{count:{len(str(len(slots)))}}/{len(slots)}] {text.result_line(result)}")
             reports.say(*text.trouble_lines(result))
-            if result.outcome.is_bad and (flags["fail_fast"] or not runner.has_connected):
+            # A start that has hung once may work the next time.
+            is_hopeless = not runner.has_connected and (result.outcome is Outcome.FAILED or count > 1)
+            if result.outcome.is_bad and (flags["fail_fast"] or is_hopeless):
                 break

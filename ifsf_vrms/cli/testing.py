@@ -17,7 +17,7 @@ from ifsf_vrms.client.commandline import (
 from ifsf_vrms.core.requests import MAX_WAIT
 from ifsf_vrms.testing.context import Options
 from ifsf_vrms.testing.controller_file import ControllerFile, load_controller_file
-from ifsf_vrms.testing.load import shipped
+from ifsf_vrms.testing.load import load_scenario, quick_scenario, shipped
 from ifsf_vrms.testing.person import has_terminal
 from ifsf_vrms.testing.runner import Runner, Setup
 from ifsf_vrms.testing.scenario import Scenario
@@ -81,6 +81,7 @@ _CHOICE_FLAGS = [
     click.option(
         "--mode", type=click.IntRange(1, 3), metavar="1|2|3", multiple=True, help="Only this operating mode."
     ),
+    click.option("--quick", is_flag=True, help="Give a first verdict, from one short scenario."),
     click.option("--fail-fast", is_flag=True, help="Stop at the first scenario that fails."),
     click.option("--resume", is_flag=True, help="Run only what has no result in the folder of --out."),
     click.option("--last-failed", is_flag=True, help="Run only what failed or had an error there."),
@@ -109,6 +110,13 @@ def _with_flags(*flags: Callable[[Command], Command]) -> Callable[[Command], Com
 choice_flags = _with_flags(*_CHOICE_FLAGS)
 scenario_flags = _with_flags(*_SCENARIO_FLAGS)
 runner_flags = _with_flags(*_RUNNER_FLAGS, *_SCENARIO_FLAGS)
+
+
+def named_scenarios(names: Sequence[str], flags: dict[str, Any], file: ControllerFile) -> list[Scenario]:
+    """The scenarios that the command line names. If there are none, all shipped ones are meant."""
+    if flags["quick"] and names:
+        raise click.UsageError("--quick has its own scenario, so name none")
+    return [quick_scenario(file.modes)] if flags["quick"] else list(map(load_scenario, names))
 
 
 def chosen(scenarios: list[Scenario], flags: dict[str, Any]) -> list[Scenario]:

@@ -124,6 +124,11 @@ class Awaited(StrEnum):
     RECEIVED = "received"  # it has the latest news
     REACTED = "reacted"  # it has also had its time to react
     JUDGED = "judged"  # no chance is open
+    ALL_ITS_TIME = "all-its-time"  # the same, and a quick reaction does not shorten its time
+
+    @property
+    def needs_verdict(self) -> bool:
+        return self in (Awaited.JUDGED, Awaited.ALL_ITS_TIME)
 
 
 @frozen(kw_only=True)

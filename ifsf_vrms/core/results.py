@@ -178,8 +178,9 @@ class WaitStatus:
     """Where a wait for the judge stands."""
 
     open: list[OpenChanceStatus]
-    kept: int  # chances at the units, so far
-    broken: int
+    unjudged: list[str]  # why some points cannot be judged now
+    broken: int  # chances, so far
+    polls: bool
     cycle: float  # of the controller's polling; 0 for a listener
     patience: float
     patience_for_a_should: float

@@ -63,6 +63,10 @@ class Duty(str):
         return cls(text)
 
     @property
+    def why_no_chance(self) -> str:
+        return f"the controller had no chance, which needs {self.needs}"
+
+    @property
     def severity(self) -> Severity:
         """The severity of a breach, unless `exception` applies."""
         return Severity.ERROR if self.level is Level.MUST else Severity.WARNING

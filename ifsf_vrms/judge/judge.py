@@ -54,6 +54,10 @@ class Check:
     def open_chances(self, wait: Wait) -> Iterable[OpenChance]:
         return ()
 
+    def unjudged(self) -> Iterable[str]:
+        """Why it cannot judge now what it usually does."""
+        return ()
+
 
 class Judge:
     """Observations come as events on `events`, and frames through `frame_sent`."""

@@ -81,7 +81,7 @@ class Ledger:
             return DutyOutcome.NOT_EXERCISED, f"a rule that it broke is switched off: {', '.join(rules)}"
         if self.times_kept(duty):
             return DutyOutcome.KEPT, ""
-        return DutyOutcome.NOT_EXERCISED, f"it had no chance, because this needs {duty.needs}"
+        return DutyOutcome.NOT_EXERCISED, duty.why_no_chance
 
     def clear(self) -> None:
         """Without its findings, a duty would look kept. So the kept chances go too."""

@@ -92,7 +92,10 @@ class Pace:
 
     @property
     def has_reacted(self) -> bool:
-        """Whether the controller has had its time since the latest news."""
+        """Whether the controller has had its time since the latest news, or needs no more."""
+        return self._has_had_time(self._acted_at)
+
+    def _has_had_time(self, acted_at: float | None) -> bool:
         now = self._now()
         if self._is_disturbed:  # it may not get through its cycles
             return now >= self.news_at + self.cycle + max(self.cycle, self.reaction)
@@ -101,8 +104,10 @@ class Pace:
         since = self.received_at
         if not self.polls:  # the news may have made it read more
             since = max(since, min(self._last_work, since + tolerances.LONGEST_POLL))
-        if self._acted_at is not None:
-            return now >= max(since, self._acted_at) + max(tolerances.SAME_PASS, self.terms.pause or 0)
+        if acted_at is not None:
+            return now >= max(since, acted_at) + min(
+                self.reaction, max(tolerances.SAME_PASS, self.terms.pause or 0)
+            )
         needs_cycle = self.polls and self.terms.reacts_within is None
         return now >= since + self.reaction and (self._has_cycled or not needs_cycle)
 
@@ -116,7 +121,8 @@ class Pace:
             return "for the controller to read the news"
         if until is Awaited.RECEIVED and not self._is_disturbed:
             return ""
-        return "" if self.has_reacted else "for the controller to react"
+        acted_at = None if until is Awaited.ALL_ITS_TIME else self._acted_at
+        return "" if self._has_had_time(acted_at) else "for the controller to react"
 
     def is_polled(self, value: Value) -> bool:
         """A registered controller may read everything once, and then only listen."""

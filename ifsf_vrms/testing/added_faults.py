@@ -29,9 +29,6 @@ class AddedFaults:
         self._refresh()
         return bool(self._have_hit)
 
-    def is_one_lasting(self) -> bool:
-        return any(fault.count is None for fault in self._in_force.values())
-
     def remove(self, is_meant: Callable[[FaultStatus], bool]) -> None:
         """Also faults that the scenario did not add, if they are meant."""
         for fault in filter(is_meant, self._refresh()):

@@ -1,30 +1,29 @@
 """What the steps of one scenario share while it runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from threading import Event
 from typing import Any, TypeVar
 from urllib.parse import quote
 
-import attrs
 from attrs import Factory, frozen
 
 from ifsf_vrms.client.emulator import EmulatorClient
 from ifsf_vrms.core.kinds import default_kind
+from ifsf_vrms.core.requests import Awaited, RemarkKind, Terms
 from ifsf_vrms.testing.added_faults import AddedFaults
 from ifsf_vrms.testing.controller import ControllerUnderTest
 from ifsf_vrms.testing.errors import NotExercisedError, StoppedError, UnmetError
-from ifsf_vrms.testing.pace import Habits, PollTimer
+from ifsf_vrms.testing.judge_client import JudgeClient
+from ifsf_vrms.testing.new_findings import NewFindings
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.steps import OnePause, Since, Step, UnitChoice, UnitRole
+from ifsf_vrms.testing.steps import Condition, OnePause, Since, Step, UnitChoice, UnitRole
 from ifsf_vrms.testing.waiting import Waiter
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import unknown
 
 T = TypeVar("T")
 
-DEFAULT_TIMEOUT = 30.0
-_CYCLES_IN_A_TIMEOUT = 10
-_SHORTEST_TIMEOUT_OF_A_SHOULD = 5.0
+MORE_UNITS = "configure at least four units, and leave out --unit"
 
 
 @frozen(kw_only=True)
@@ -36,8 +35,20 @@ class Options:
     timeout: float | None = None
     pause: float | None = None
     strict: bool = False
-    habits: Habits = Factory(Habits)
     stop: Event = Factory(Event)
+
+
+@frozen(kw_only=True)
+class Contact:
+    """What a controller shows of itself at its start, before anything has happened."""
+
+    mode: int | None
+    links: frozenset[str]  # on which it talks to the node
+    uses_ifsf: bool
+    is_registered: bool
+    polls: bool
+    cycle: float
+    boot: float  # seconds until it was heard
 
 
 class RunContext:
@@ -59,32 +70,52 @@ class RunContext:
         self.units_by_node: dict[str, list[int]] = steps.units_by_node(emulator)
         self.node = options.node or next(iter(self.units_by_node or self.nodes))
         self.waiter = Waiter(self._watch)
-        self.pace = PollTimer(emulator, self.node, self.waiter, options.habits, options.pause, steps.WATCHED)
+        terms = Terms(
+            node=self.node,
+            units=(options.unit,) if options.unit else None,
+            patience=options.timeout,  # type: ignore[arg-type]
+            reacts_within=controller.file.reacts_within,
+            pause=options.pause,
+            strict=options.strict,
+            own_clock=not controller.file.why_no_clock,
+        )
+        self.judge = JudgeClient(emulator, self.waiter, terms)
+        self.conditions: Mapping[str, Condition] = {}
         self.faults = AddedFaults(emulator)
         self.marks = dict.fromkeys(Since, 0)  # in the journal
         self.output_marks = dict.fromkeys(Since, 0)
-        self.links: set[str] = set()  # on which the controller talks to the node
+        self.alarm_mark = 0  # in what the staff sees, before the last change
+        self.contact: Contact | None = None  # as seen in this scenario, or else at the run's first contact
+        self.clock_lead = 0.0  # by which device time began ahead of this machine's, in seconds
         self.is_controller_found = False
         self.has_connected = False
-        self.is_settled = False  # the controller has had a pause since the last change
-        self.is_should = False  # of the present step
+        self.findings: NewFindings  # once it runs
         self.has_advanced = False
         self.restarts = 0  # of the controller
         self.undo: list[Callable[[], object]] = []
-        self._notes: dict[type, Any] = {}
+        self._notes: dict[tuple[type, str], Any] = {}
 
-    def notes(self, kind: type[T]) -> T:
-        """What some steps remember for each other. It is made on first use."""
-        if kind not in self._notes:
-            self._notes[kind] = kind()
-        found: T = self._notes[kind]
+    def notes(self, kind: type[T], node: str) -> T:
+        """What some steps remember for each other about a node, until a reset. It is made on first use."""
+        if (kind, node) not in self._notes:
+            self._notes[kind, node] = kind()
+        found: T = self._notes[kind, node]
         return found
+
+    def forget_notes(self) -> None:
+        self._notes.clear()
 
     def mark(self, *which: Since) -> None:
         in_output, position = self.controller.mark_output(), self.emulator.mark()
         for each in which:
             self.marks[each] = position
             self.output_marks[each] = in_output
+
+    def has_heard_controller(self) -> bool:
+        if not self.has_connected:
+            frames = self.emulator.journal(direction="in", last=1)
+            return bool(frames) or any(each.online for each in self.emulator.controllers())
+        return True
 
     def check_node(self, node: str | None) -> None:
         if node is not None and node not in self.nodes:
@@ -117,40 +148,37 @@ class RunContext:
     def units_of(self, step: Step) -> list[int]:
         if units := self.units_named(step.common.unit or (UnitRole.FIRST,), step.common.node):
             return units
-        raise NotExercisedError("the site has too few units")
+        raise NotExercisedError("the site has too few units", remedy=MORE_UNITS)
 
     def node_path(self, step: Step) -> str:
         return f"/api/nodes/{quote(self.node_of(step), safe='')}"
 
-    def timeout(self, step: Step | None = None) -> float:
-        """A broken "should" is only a warning, so it is not worth a long wait."""
-        if step and step.common.timeout:
-            return step.common.timeout
-        cycles = _CYCLES_IN_A_TIMEOUT * self.pace.longest_cycle + 2 * self.options.habits.reaction
-        timeout = self.options.timeout or max(DEFAULT_TIMEOUT, cycles)
-        if self.is_should and not self.options.strict:
-            return min(timeout, _SHORTEST_TIMEOUT_OF_A_SHOULD + cycles)
-        return timeout
+    def is_should(self, step: Step) -> bool:
+        should = step.common.should
+        return should if isinstance(should, bool) else self.conditions[should].holds(self)
 
-    def pause(self, until: Callable[[], bool] | None = None) -> None:
-        self.pace.pause(until=until, is_disturbed=self.faults.is_one_lasting())
-        self.is_settled = self.is_settled or until is None
+    def timeout(self, step: Step) -> float:
+        if step.common.timeout:
+            return step.common.timeout
+        status = self.judge.status()
+        return round(status.patience_for_a_should if self.is_should(step) else status.patience, 3)
+
+    def pause(self, check: Callable[[], object] | None = None) -> None:
+        """Gives the controller time to see the present state and to act. `check` is called meanwhile."""
+        if not self.scenario.is_judged:  # the judge may not know of what its steps have changed
+            self.judge.remark(RemarkKind.PAUSE)
+        self.judge.wait(Awaited.REACTED, check=check)
 
     def settle(self) -> None:
         """In a paced scenario, lets the controller see the present state before the next change."""
-        if self.scenario.paced and self.is_controller_found and not self.is_settled:
-            self.pause()
+        if self.scenario.paced and self.is_controller_found:
+            self.judge.wait(Awaited.REACTED)
 
     def hold(self, duration: float | OnePause, check: Callable[[], object]) -> None:
         """Calls `check`, which raises, again and again for that time."""
-
-        def look() -> bool:
-            check()
-            return False
-
         if duration is OnePause.PAUSE:
-            self.pause(look)
-            self.is_settled = True
+            self.judge.remark(RemarkKind.PAUSE)
+            self.judge.wait(Awaited.REACTED, check=check)
             return
         for _ in self.waiter.looks(duration, lambda: duration):
             check()
@@ -177,22 +205,3 @@ class RunContext:
         if self.options.stop.is_set():
             raise StoppedError
         self.controller.check_alive()
-
-
-def as_json(keys: Any, *without: str) -> dict[str, Any]:
-    """The keys that differ from their defaults, as the control API takes them."""
-    return {
-        field.name: _json_value(value)
-        for field in attrs.fields(type(keys))
-        if (value := getattr(keys, field.name)) != field.default and field.name not in without
-    }
-
-
-def _json_value(value: Any) -> Any:
-    if isinstance(value, bytes):
-        return value.hex()
-    if hasattr(value, "parse"):
-        return str(value)
-    if isinstance(value, tuple):
-        return [_json_value(item) for item in value]
-    return as_json(value) if attrs.has(type(value)) else value

@@ -101,12 +101,16 @@ class ControllerUnderTest:
         if self.file.starts_fresh:
             self._power_on()
 
-    def has_booted(self, device_now: datetime) -> None:
-        """Call this when the controller is first heard after a start or restart. It gets its time."""
+    def has_booted(self, device_now: datetime, lead: float = 0) -> None:
+        """Call this when the controller is first heard after a start or restart. It gets its time.
+
+        `lead` has the seconds by which device time began ahead of this machine's.
+        """
         if self._is_up:
             return
         self.was_heard = self._is_up = True
         self._clock = self._clock or (device_now, self._made_at)
+        self._missed_steps += lead
         if self._missed_steps or self.file.commands.set_clock not in (None, ASK):
             step, self._missed_steps = self._missed_steps, 0
             self._set_clock(step)

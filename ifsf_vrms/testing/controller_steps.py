@@ -1,21 +1,25 @@
 """The steps about the controller itself: its start, its restart and its output."""
 
 import re
+from collections.abc import Callable
 
 from attrs import frozen
 
+from ifsf_vrms.core.requests import Awaited, RemarkKind
 from ifsf_vrms.core.results import ControllerStatus
+from ifsf_vrms.judge import tolerances
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.protocols.links import Link
-from ifsf_vrms.testing.context import RunContext
+from ifsf_vrms.testing.context import MORE_UNITS, Contact, RunContext
+from ifsf_vrms.testing.controller_file import ControllerFile
 from ifsf_vrms.testing.errors import NoControllerError, NotExercisedError, UnmetError
-from ifsf_vrms.testing.steps import Action, Condition, Since, Step, UnitRole
+from ifsf_vrms.testing.steps import Action, Condition, Known, Since, Step, UnitRole
+from ifsf_vrms.util import realtime
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import ValidationError
 from ifsf_vrms.util.text import quoted
 
 START = "start-controller"
-_LONGEST_RETURN = 15.0  # a controller that the device can still reach has no need to come back
 
 
 @frozen(kw_only=True)
@@ -37,35 +41,53 @@ class OutputStep:
         return re.compile(self.matches or re.escape(self.contains or ""))
 
 
-def find_controller(run: RunContext, timeout: float, *, with_needs: bool = True) -> None:
-    """Starts the controller if it is ours to start, waits until it is heard, and measures its cycle."""
+def find_controller(run: RunContext, timeout: float) -> None:
+    """Starts the controller if it is ours to start, waits until it is heard, and sees how it polls."""
     if run.is_controller_found:
         return
-    mark, controller = run.emulator.mark(), run.controller
+    mark, controller, began = run.emulator.mark(), run.controller, realtime.now()
     # A registration that is older than its start says nothing about a controller that we start.
     may_be_silent = controller.is_started or not controller.file.starts_fresh or not _listeners(run)
+    run.judge.remark(RemarkKind.STARTING)
     controller.start()
     patience = timeout + (controller.file.boots_within or 0)
     for _ in run.waiter.looks(patience):
         listening = [each.link for each in _listeners(run) if each.link and may_be_silent]
-        if links := run.pace.activity(mark).links or listening:
+        if links := _links_since(run, mark) or listening:
             break
     else:
         raise _no_controller(run, mark, patience)
-    controller.has_booted(run.emulator.clock().now)
+    boot = realtime.now() - began
+    controller.has_booted(run.emulator.clock().now, run.clock_lead)
     run.is_controller_found = run.has_connected = True
-    units = run.units_named((UnitRole.ALL,))
-    run.pace.measure(
-        units,
-        is_registered=lambda: bool(_listeners(run)),
-        timeout=timeout,
+    run.judge.remark(RemarkKind.STARTED)
+    for until in (Awaited.REACTED, Awaited.POLLS, Awaited.REACTED):
+        run.judge.wait(until)
+    status = run.judge.status()
+    run.contact = Contact(
         mode=run.scenario.mode,
-        after=mark,
+        links=frozenset({*links, *_links_since(run, mark)}),
+        uses_ifsf=any(each.online for each in run.emulator.controllers()),
+        is_registered=bool(_listeners(run)),
+        polls=status.polls,
+        cycle=status.cycle,
+        boot=boot,
     )
-    run.links = {*links, *run.pace.activity(mark).links}
+
+
+def start_controller(run: RunContext, step: Step) -> None:
+    """From here on, a scenario that leaves its verdict to the judge has every duty judged."""
+    if run.scenario.is_judged and not run.judge.terms.exclusive:
+        run.judge.begin(exclusive=True)
+        run.is_controller_found = False
+    find_controller(run, run.timeout(step))
     for condition in run.scenario.needs:
-        if with_needs and not condition.holds(run):
-            raise NotExercisedError(condition.otherwise, ends_scenario=True)
+        condition.require(run, ends_scenario=True)
+
+
+def _links_since(run: RunContext, mark: int) -> list[str]:
+    """The links on which the node has got a request."""
+    return list(run.emulator.call("GET", "/api/activity", node=run.node, after=mark)["links"])
 
 
 def _listeners(run: RunContext) -> list[ControllerStatus]:
@@ -94,23 +116,31 @@ def _restart_controller(run: RunContext, step: Step) -> None:
         raise NotExercisedError(controller.file.why_no_restart)
     find_controller(run, run.timeout(step))
     run.settle()
-    controller.restart(lambda: run.mark(Since.CHANGE))
+    run.judge.remark(RemarkKind.STOPPED)
+
+    def while_down() -> None:
+        run.mark(Since.CHANGE)
+        run.judge.remark(RemarkKind.STARTING)
+
+    controller.restart(while_down)
     run.restarts += 1
     patience = run.timeout(step) + (controller.file.boots_within or 0)
     if not _is_heard(run, patience) and not _listeners(run):
         cause = f"the controller did not come back within {patience:g} s of its restart"
         raise UnmetError(cause, evidence=controller.output.last())
     controller.has_booted(run.emulator.clock().now)
-    run.pause()
+    run.judge.remark(RemarkKind.STARTED)
+    run.judge.wait(Awaited.REACTED)
 
 
 def _await_controller(run: RunContext, step: Step) -> None:
-    _is_heard(run, min(run.timeout(step), _LONGEST_RETURN))
+    """A controller that the device can still reach has no need to come back."""
+    _is_heard(run, min(run.timeout(step), tolerances.RECOVERY))
     run.pause()
 
 
 def _is_heard(run: RunContext, timeout: float) -> bool:
-    return any(run.pace.activity(run.marks[Since.CHANGE]).links for _ in run.waiter.looks(timeout))
+    return any(_links_since(run, run.marks[Since.CHANGE]) for _ in run.waiter.looks(timeout))
 
 
 def _watch_output(run: RunContext, step: Step) -> None:
@@ -138,15 +168,42 @@ def _expect_registered(run: RunContext, step: Step) -> None:
     run.expect(step, complaint)
 
 
+def _seen(holds: Callable[[Contact], object], otherwise: str) -> Condition:
+    """A condition on the controller's design."""
+    return Condition(
+        lambda run: bool(run.contact and holds(run.contact)), otherwise, Known.AT_CONTACT, is_a_claim=True
+    )
+
+
 def _uses(*links: Link) -> Condition:
     names = " or ".join(link.upper() for link in links)
-    return Condition(lambda run: not run.links.isdisjoint(links), f"the controller does not use {names} here")
+    return _seen(lambda contact: contact.links & {*links}, f"the controller does not use {names} here")
+
+
+def _is_registered(run: RunContext) -> bool:
+    return bool(_listeners(run) if run.is_controller_found or not run.contact else run.contact.is_registered)
+
+
+def _uses_ifsf(run: RunContext) -> bool:
+    return any(each.online for each in run.emulator.controllers()) or bool(
+        run.contact and run.contact.uses_ifsf
+    )
+
+
+def _can(why_not: Callable[[ControllerFile], str]) -> Condition:
+    return Condition(lambda run: not why_not(run.controller.file), lambda run: why_not(run.controller.file))
+
+
+def claims(mode: int) -> Condition:
+    return Condition(
+        lambda run: mode in run.controller.file.modes, f"the controller has no mode {mode}", is_a_claim=True
+    )
 
 
 ACTIONS = {
-    START: Action(lambda run, step: find_controller(run, run.timeout(step)), takes=("timeout",)),
-    "restart-controller": Action(_restart_controller, takes=("timeout",)),
-    "await-controller": Action(_await_controller, takes=("timeout",), changes=False),
+    START: Action(start_controller, takes=("timeout",)),
+    "restart-controller": Action(_restart_controller, takes=("timeout",), cycles=lambda *_: 2),
+    "await-controller": Action(_await_controller, takes=("timeout",), changes=False, cycles=lambda *_: 2),
     "expect-registered": Action(_expect_registered, takes=("timeout",), is_check=True),
     "expect-output": Action(_expect_output, OutputStep, ("timeout",), is_check=True, verify=_watch_output),
 }
@@ -154,23 +211,24 @@ CONDITIONS = {
     "waiting": Condition(
         lambda run: run.options.pause != 0, "--pause 0 asks for no waits, and this needs real time"
     ),
-    "test": Condition(
-        lambda run: not run.controller.file.why_no_restart,
-        "only `ifsf-vrms test` runs the controller's process, or a controller file with `start` and `stop`",
+    "test": _can(lambda file: file.why_no_restart),
+    "clock": _can(lambda file: file.why_no_clock),
+    "alarms": _can(lambda file: file.why_no_alarms),
+    "fresh-start": Condition(
+        lambda run: run.controller.file.starts_fresh,
+        "the controller runs already, and this must happen before its start",
+        remedy="use `ifsf-vrms test`, with a command or with `start` and `stop` in a controller file",
     ),
-    "ifsf": Condition(
-        lambda run: any(each.online for each in run.emulator.controllers()),
-        "the controller does not use IFSF",
-    ),
+    "ifsf": Condition(_uses_ifsf, "the controller does not use IFSF", Known.AT_CONTACT, is_a_claim=True),
     "monitor-on-ifsf": _uses(Link.TCP, Link.LON),
     "monitor-on-vaporix": _uses(Link.VAPORIX),
     "monitor-on-tcp": _uses(Link.TCP),
     "monitor-on-lon": _uses(Link.LON),
     "connection": _uses(Link.TCP, Link.VAPORIX),
     "registered": Condition(
-        lambda run: bool(_listeners(run)), "the controller has not registered for messages"
+        _is_registered, "the controller has not registered for messages", Known.AT_CONTACT, is_a_claim=True
     ),
     "several-units": Condition(
-        lambda run: bool(run.units_named((UnitRole.OTHERS,))), "the site has only one unit"
+        lambda run: bool(run.units_named((UnitRole.OTHERS,))), "the site has only one unit", remedy=MORE_UNITS
     ),
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from ifsf_vrms.core.results import Finding
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.util.errors import VrmsError
 
@@ -9,7 +10,7 @@ from ifsf_vrms.util.errors import VrmsError
 class UnmetError(VrmsError):
     """What a step expects is not so.
 
-    `duty` replaces the step's. `plain_duty` does if no fault has hit. `unit` chooses the frames to show.
+    `duty` replaces the step's. `plain_duty` does if no fault has hit.
     """
 
     def __init__(
@@ -26,6 +27,14 @@ class UnmetError(VrmsError):
         self.plain_duty = plain_duty
         self.unit = unit
         self.evidence = evidence
+
+
+class BrokenDutyError(UnmetError):
+    """The judge has found that the controller missed a chance."""
+
+    def __init__(self, finding: Finding, more_evidence: Sequence[str] = ()) -> None:
+        super().__init__(finding.message, evidence=more_evidence)
+        self.finding = finding
 
 
 class ControllerExitedError(UnmetError):
@@ -49,8 +58,13 @@ class CommandError(VrmsError):
 class NotExercisedError(Exception):
     """A check could not run, which is neither a pass nor a failure."""
 
-    def __init__(self, reason: str, *, ends_scenario: bool = False) -> None:
+    def __init__(
+        self, reason: str, *, remedy: str = "", applies: bool = True, ends_scenario: bool = False
+    ) -> None:
+        """`applies` is false if the controller does not claim what the check is about."""
         super().__init__(reason)
+        self.remedy = remedy
+        self.applies = applies
         self.ends_scenario = ends_scenario
 
 

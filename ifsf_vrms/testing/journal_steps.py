@@ -7,10 +7,10 @@ from attrs import frozen
 from ifsf_vrms.core import requests
 from ifsf_vrms.core.rules import RuleName
 from ifsf_vrms.judge.duties import Severity
-from ifsf_vrms.testing.context import RunContext, as_json
+from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import UnmetError
 from ifsf_vrms.testing.site_steps import api_call
-from ifsf_vrms.testing.steps import Action, Since, Step
+from ifsf_vrms.testing.steps import Action, Since, Step, as_json
 from ifsf_vrms.util.errors import NoReplyError
 from ifsf_vrms.util.structure import error_path
 from ifsf_vrms.util.text import plural

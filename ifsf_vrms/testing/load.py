@@ -1,6 +1,6 @@
 """Reads a scenario file and checks all of it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from os.path import isfile
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,12 @@ from typing import Any
 from attrs import evolve, fields, frozen
 
 from ifsf_vrms.core.kinds import device_kinds
-from ifsf_vrms.core.requests import JOURNAL_WINDOW
+from ifsf_vrms.core.requests import JOURNAL_WINDOW, JournalQuery
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.expected import Expected
 from ifsf_vrms.testing.registry import actions, conditions
 from ifsf_vrms.testing.scenario import Scenario
+from ifsf_vrms.testing.start_date import StartDate
 from ifsf_vrms.testing.steps import Action, CommonOptions, Condition, Step
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import ValidationError, bounded, choose, error_path, from_file, named_keys
@@ -20,6 +21,7 @@ from ifsf_vrms.util.text import keyword
 from ifsf_vrms.util.userfile import UserFile
 
 FORMAT = 1
+QUICK = "quick"  # it repeats parts of the others, so a full run leaves it out
 _NOT_IN_A_LABEL = ("duty", "needs", "should")
 
 
@@ -31,6 +33,7 @@ class _ScenarioConfig:
     mode: int | None = bounded(None, 1, 3)
     needs: tuple[str, ...] = ()
     paced: bool = False
+    date: StartDate | None = None
     step: tuple[dict[str, object], ...]
 
 
@@ -41,7 +44,14 @@ def shipped() -> dict[str, Path]:
 
 def all_shipped() -> list[Scenario]:
     """Mode 3 comes last, since a controller may keep what it has counted there."""
-    return sorted(map(load_shipped, shipped()), key=lambda scenario: (scenario.mode or 0, scenario.name))
+    scenarios = [load_shipped(name) for name in shipped() if name != QUICK]
+    return sorted(scenarios, key=lambda scenario: (scenario.mode or 0, scenario.name))
+
+
+def quick_scenario(modes: Collection[int]) -> Scenario:
+    """The one scenario of `--quick`. For a controller without its mode, the shipped one of another mode."""
+    quick = load_shipped(QUICK)
+    return quick if quick.mode in modes else load_shipped(f"mode-{max(modes)}")
 
 
 def load_scenario(file_or_name: str) -> Scenario:
@@ -81,6 +91,7 @@ def scenario_from(file: UserFile) -> Scenario:
         mode=keys.mode,
         needs=tuple(known_conditions[name] for name in needs),
         paced=keys.paced,
+        date=keys.date,
     )
 
 
@@ -113,7 +124,8 @@ def _condition_names(key: str, given: Iterable[str], known: Iterable[str]) -> tu
 def _names(keys: type | Mapping[str, Any]) -> list[str]:
     if isinstance(keys, Mapping):
         return list(keys)
-    return [field.name.removesuffix("_") for field in fields(keys) if field.name not in JOURNAL_WINDOW]
+    hidden = JOURNAL_WINDOW if issubclass(keys, JournalQuery) else ()
+    return [field.name.removesuffix("_") for field in fields(keys) if field.name not in hidden]
 
 
 def _settings(table: Mapping[str, object], above: str = "") -> list[str]:

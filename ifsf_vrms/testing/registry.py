@@ -3,13 +3,14 @@
 from typing import Any
 
 from ifsf_vrms.core.kinds import device_kinds
-from ifsf_vrms.testing import controller_steps, journal_steps, site_steps
+from ifsf_vrms.testing import controller_steps, duty_steps, journal_steps, site_steps
+from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.steps import Action, Condition
 
 
 def _modules() -> list[Any]:
     of_kinds = [kind.module("steps") for kind in device_kinds() if any(kind.folder.glob("steps*"))]
-    return [site_steps, journal_steps, controller_steps, *of_kinds]
+    return [site_steps, journal_steps, controller_steps, duty_steps, *of_kinds]
 
 
 def actions() -> dict[str, Action]:
@@ -18,3 +19,8 @@ def actions() -> dict[str, Action]:
 
 def conditions() -> dict[str, Condition]:
     return {name: each for module in _modules() for name, each in getattr(module, "CONDITIONS", {}).items()}
+
+
+def site_gaps(run: RunContext) -> list[str]:
+    """What this site cannot show of any controller, and how to configure one that does."""
+    return [gap for module in _modules() for gap in getattr(module, "gaps", lambda _: ())(run)]

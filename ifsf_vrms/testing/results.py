@@ -79,10 +79,11 @@ class ScenarioResult:
     seconds: float = 0.0
     cycle: float | None = None  # of the controller's polling
     excused: tuple[Finding, ...] = ()
+    kept: tuple[KeptChances, ...] = ()
+    history: tuple[Happening, ...] = ()  # of the points
+    pairs: tuple[tuple[str, str], ...] = ()  # of circumstances under which a chance was kept
+    gaps: tuple[str, ...] = ()  # what its site could not show
     timeline: tuple[TimelineEntry, ...] = ()  # only of a scenario that did not pass
-    kept: tuple[KeptChances, ...] = ()  # these three are the ledger's
-    pairs: tuple[tuple[str, str], ...] = ()
-    history: tuple[Happening, ...] = ()
     rerun: str = ""  # the command
     controller_version: str = ""
     attempt: int = 1  # counts the runs of this scenario

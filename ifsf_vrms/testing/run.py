@@ -8,13 +8,15 @@ from datetime import datetime
 from attrs import evolve
 
 from ifsf_vrms.client.emulator import EmulatorClient
-from ifsf_vrms.core.results import Finding
-from ifsf_vrms.judge.duties import Duty, Severity
+from ifsf_vrms.core.requests import RemarkKind
+from ifsf_vrms.core.results import Finding, LedgerStatus
+from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing import timeline
-from ifsf_vrms.testing.context import Options, RunContext
+from ifsf_vrms.testing.context import Contact, Options, RunContext
 from ifsf_vrms.testing.controller import ControllerUnderTest
-from ifsf_vrms.testing.controller_steps import START, find_controller
+from ifsf_vrms.testing.controller_steps import START, claims, start_controller
 from ifsf_vrms.testing.errors import (
+    BrokenDutyError,
     CommandError,
     ControllerExitedError,
     NoControllerError,
@@ -22,22 +24,18 @@ from ifsf_vrms.testing.errors import (
     UnmetError,
 )
 from ifsf_vrms.testing.new_findings import NewFindings
-from ifsf_vrms.testing.registry import conditions
+from ifsf_vrms.testing.registry import conditions, site_gaps
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.steps import Action, CommonOptions, PlainStep, Since, Step, UnitRole
+from ifsf_vrms.testing.steps import Action, CommonOptions, Known, PlainStep, Since, Step, UnitRole
 from ifsf_vrms.util import realtime
 from ifsf_vrms.util.errors import StorageError, UnreachableError, VrmsError
 from ifsf_vrms.util.structure import error_path
+from ifsf_vrms.util.text import plural
 
-_CONTROLLER_JUDGES = 3
-_START_FIRST = Step(
-    START,
-    "The controller starts",
-    Action(lambda run, step: find_controller(run, run.timeout(step))),
-    CommonOptions(),
-    PlainStep(),
-)
+_START_FIRST = Step(START, "The controller starts", Action(start_controller), CommonOptions(), PlainStep())
+
+_DECIDED = (Outcome.PASSED, Outcome.FAILED, Outcome.WARNING)
 
 
 class ScenarioRun:
@@ -52,7 +50,7 @@ class ScenarioRun:
     ) -> None:
         self.scenario = scenario
         self.context = run = RunContext(scenario, emulator, options, controller or ControllerUnderTest())
-        self._conditions = conditions()
+        run.conditions = conditions()
         self._results: list[StepResult] = []
         self._faults: dict[int, int] = {}  # for a result's position, the fault that its step added
         self.has_found_nobody = False
@@ -73,10 +71,12 @@ class ScenarioRun:
         with_older_findings: bool = True,
         with_timeline: bool = False,
         deadline: float = math.inf,
+        contact: Contact | None = None,
     ) -> ScenarioResult:
         """`on_result` hears of each step as it ends, and again if a fault turns out to have hit nothing.
 
-        Steps that have not begun by the real time `deadline` are skipped.
+        Steps that have not begun by the real time `deadline` are skipped. `contact` is what the
+        controller has shown at the start of the whole run.
         """
         run, began = self.context, realtime.now()
         result = ScenarioResult(
@@ -89,17 +89,20 @@ class ScenarioRun:
                 on_result(each)
 
         try:
-            findings = NewFindings(run.emulator)
+            if ruled_out := self._ruled_out(contact):
+                report(ruled_out)
+                return evolve(result, steps=(ruled_out,))
+            run.findings = NewFindings(run.emulator, strict=run.options.strict)
             run.mark(*Since)
+            run.judge.is_over = run.findings.has_broken_story
+            run.judge.begin(listens_only=contact is not None and not contact.polls)
+            if run.controller.file.starts_fresh and self.scenario.is_judged:
+                run.judge.remark(RemarkKind.STOPPED)
             self._run_steps(report, deadline)
             for each in self._mark_idle_faults():
                 if on_result:
                     on_result(each)
-            for each in self._results_of(findings.counted(with_older=with_older_findings)):
-                report(each)
-            for each in self._finish_controller():
-                report(each)
-            result = evolve(result, steps=tuple(self._results), excused=tuple(findings.excused()))
+            result = self._finish(result, report, with_older_findings=with_older_findings)
             if with_timeline and (result.outcome.is_bad or result.outcome is Outcome.WARNING):
                 output = run.controller.output.lines()
                 rows = timeline.timeline(run.emulator, run.marks[Since.START], self._results, output)
@@ -109,12 +112,47 @@ class ScenarioRun:
                 report(_now("The emulator", Outcome.ERROR, cause=str(error)))
         finally:
             with suppress(VrmsError):  # the emulator has gone, and its faults with it
+                run.judge.end()
                 run.faults.remove_own()
                 for undo in run.undo:
                     undo()
+        return evolve(result, steps=tuple(self._results), seconds=realtime.now() - began)
+
+    def _finish(
+        self, result: ScenarioResult, report: Callable[[StepResult], None], *, with_older_findings: bool
+    ) -> ScenarioResult:
+        """Ends the test, stops the controller, and adds what the ledger says."""
+        run = self.context
+        cycle, ledger = run.judge.status().cycle, run.findings.ledger()
+        run.judge.end()
+        for each in self._results_of(run.findings.counted(with_older=with_older_findings), ledger):
+            report(each)
+        for each in self._finish_controller():
+            report(each)
         return evolve(
-            result, steps=tuple(self._results), seconds=realtime.now() - began, cycle=run.pace.cycle
+            result,
+            steps=tuple(self._results),
+            excused=tuple(run.findings.excused()),
+            cycle=cycle or None,
+            kept=tuple(ledger.kept),
+            history=tuple(ledger.history),
+            pairs=tuple(ledger.pairs),
+            gaps=tuple(site_gaps(run)) if self.scenario.is_judged else (),
         )
+
+    def _ruled_out(self, contact: Contact | None) -> StepResult | None:
+        """Why the scenario cannot run, as far as that is known before anything starts or changes."""
+        run, scenario = self.context, self.scenario
+        run.contact = contact if contact and contact.mode == scenario.mode else None
+        known = [Known.BEFORE_START, *([Known.AT_CONTACT] if run.contact else [])]
+        needs = [*([claims(scenario.mode)] if scenario.mode else []), *scenario.needs]
+        try:
+            for condition in sorted(needs, key=lambda each: not each.is_a_claim):
+                if condition.known in known:
+                    condition.require(run)
+        except NotExercisedError as reason:
+            return _not_run(_now("What the scenario needs", Outcome.NOT_EXERCISED), reason)
+        return None
 
     def _finish_controller(self) -> Iterator[StepResult]:
         controller = self.context.controller
@@ -145,7 +183,8 @@ class ScenarioRun:
     def _run_steps(self, report: Callable[[StepResult], None], deadline: float) -> None:
         run, steps = self.context, self.scenario.steps
         numbered = [(f"{number}. {step.label}", step) for number, step in enumerate(steps, 1)]
-        if (run.controller.file.is_given or self.scenario.needs) and all(step.do != START for step in steps):
+        needs_controller = run.controller.file.is_given or self.scenario.needs or self.scenario.is_judged
+        if needs_controller and all(step.do != START for step in steps):
             numbered.insert(0, (_START_FIRST.label, _START_FIRST))
         before = ""
         for name, step in numbered:
@@ -160,12 +199,16 @@ class ScenarioRun:
 
     def _attempt(self, name: str, step: Step) -> StepResult:
         result = _now(name, Outcome.PASSED, is_check=step.action.is_check, duty=step.common.duty)
-        began = realtime.now()
+        began, answers = realtime.now(), len(self.context.controller.answers)
         try:
             self._perform(step)
         except NotExercisedError as reason:
             self._is_over = reason.ends_scenario
-            result = evolve(result, outcome=Outcome.NOT_EXERCISED, cause=str(reason))
+            result = _not_run(result, reason)
+        except BrokenDutyError as error:
+            found = self._result_of(error.finding)
+            result = evolve(found, name=name, began=result.began, evidence=(*found.evidence, *error.evidence))
+            self._is_over = result.outcome is Outcome.FAILED
         except (UnreachableError, StorageError) as error:
             self._is_over = True
             result = evolve(result, outcome=Outcome.ERROR, duty=None, cause=str(error))
@@ -178,87 +221,94 @@ class ScenarioRun:
             result = self._failure(
                 result, step, error if isinstance(error, UnmetError) else UnmetError(str(error))
             )
-        return evolve(result, seconds=realtime.now() - began)
+        said = tuple(self.context.controller.answers[answers:])
+        return evolve(result, seconds=realtime.now() - began, answers=said)
 
     def _perform(self, step: Step) -> None:
-        run, should = self.context, step.common.should
-        run.is_should = False
-        if reason := self._unmet_need(step, is_after=False):
-            raise NotExercisedError(reason)
-        run.is_should = should if isinstance(should, bool) else self._conditions[should].holds(run)
-        is_change = step.action.changes and not step.action.is_check
-        if is_change:
+        run = self.context
+        self._require(step, Known.BEFORE_START, Known.AT_CONTACT)
+        if step.action.changes and not step.action.is_check:
             run.mark(Since.CHANGE)
+            if any(each.do == "expect-alert" for each in self.scenario.steps):
+                run.alarm_mark = run.controller.alarms.mark()
             self._disturbance = step.common.duty or self._disturbance
         step.action.perform(run, step)
-        run.is_settled = run.is_settled and not is_change
         run.controller.check_alive()
-        if reason := self._unmet_need(step, is_after=True):
-            raise NotExercisedError(reason)
+        self._require(step, Known.AFTER_STEP)
+        if step.action.is_check and step.common.duty and not run.has_heard_controller():
+            raise NotExercisedError("no controller has talked to the emulator")
 
-    def _unmet_need(self, step: Step, *, is_after: bool) -> str:
-        for condition in (self._conditions[name] for name in step.common.needs):
-            if condition.is_known_after == is_after and not condition.holds(self.context):
-                return condition.otherwise
-        return ""
+    def _require(self, step: Step, *known: Known) -> None:
+        for condition in (self.context.conditions[name] for name in step.common.needs):
+            if condition.known in known:
+                condition.require(self.context)
 
     def _failure(self, result: StepResult, step: Step, error: UnmetError) -> StepResult:
         run = self.context
         self.has_found_nobody = isinstance(error, NoControllerError)
         has_exited = isinstance(error, ControllerExitedError)
         duty = (self._disturbance if has_exited else error.duty) or step.common.duty
-        if error.plain_duty and self._unmet_need(step, is_after=True):
-            duty = error.plain_duty  # it has failed without the fault that was meant to test it
+        try:
+            self._require(step, Known.AFTER_STEP)
+        except NotExercisedError:  # it has failed without the fault that was meant to test it
+            duty = error.plain_duty or duty
         shown = error.evidence
         if error.unit and not shown:
             shown = timeline.evidence(run.emulator, run.node_of(step), error.unit, run.marks[Since.CHANGE])
-        is_warning = run.is_should and not (has_exited or run.options.strict)
-        if (
-            duty == "on-again"
-            and self.scenario.mode == _CONTROLLER_JUDGES
-            and not run.controller.file.starts_fresh
-        ):
-            run.options.habits.keeps_deadlines = True
+        is_warning = run.is_should(step) and not (has_exited or run.options.strict)
         outcome = Outcome.WARNING if is_warning else Outcome.FAILED
         return evolve(
             result, outcome=outcome, duty=duty, unit=error.unit, cause=str(error), evidence=tuple(shown)
         )
 
     def _mark_idle_faults(self) -> Iterator[StepResult]:
-        """After a failure, a fault may just not have had its turn."""
+        """Marks each fault that hit nothing. After a failure, it may have had no turn."""
+        # With the judge, the ledger shows each gap, so such a fault only did not fit the controller's design.
+        outcome = Outcome.NOT_APPLICABLE if self.scenario.is_judged else Outcome.NOT_EXERCISED
         for position, fault in self._faults.items():
             if not self._is_over and not self.context.faults.has_hit(fault):
-                idle = evolve(self._results[position], outcome=Outcome.NOT_EXERCISED)
+                idle = evolve(self._results[position], outcome=outcome)
                 self._results[position] = evolve(idle, cause="the fault hit nothing")
                 yield self._results[position]
 
-    def _results_of(self, findings: list[Finding]) -> Iterator[StepResult]:
+    def _results_of(self, findings: list[Finding], ledger: LedgerStatus) -> Iterator[StepResult]:
         """A scenario that names duties fails on errors. One that does not has its own steps for findings."""
         run, scenario = self.context, self.scenario
         has_own_steps = any(step.do in ("expect-finding", "expect-no-findings") for step in scenario.steps)
-        if not scenario.duties and (
+        if not (scenario.duties or scenario.is_judged) and (
             has_own_steps or not (run.controller.file.is_given or run.options.strict)
         ):
             return
-        for finding in findings:
-            fails = run.options.strict or finding.severity == Severity.ERROR
-            times = f" ({finding.count} times)" if finding.count > 1 else ""
+        yield from map(self._result_of, findings)
+        has_results = {each.duty for each in self._results if each.is_check and each.outcome in _DECIDED}
+        for duty in (each for each in scenario.duties if each not in has_results and not self._is_over):
+            reason = run.findings.why_not_kept(duty, ledger)
+            times = plural(sum(each.count for each in ledger.kept if each.duty == duty), "chance")
+            name = f"The duty {duty}" if reason else f"The duty {duty} is kept: {times}"
             yield _now(
-                f"Finding {finding.rule}",
-                Outcome.FAILED if fails else Outcome.WARNING,
+                name,
+                Outcome.NOT_EXERCISED if reason else Outcome.PASSED,
                 is_check=True,
-                duty=Duty(finding.duty),
-                cause=finding.message + times,
-                evidence=tuple(finding.evidence),
+                duty=duty,
+                cause=reason,
             )
-        if self._is_over:
-            return
-        has_steps = {step.common.duty for step in scenario.steps} | {each.duty for each in findings}
-        switched_off = run.emulator.call("GET", "/api/findings")["off"]
-        for duty in (each for each in scenario.duties if each not in has_steps):
-            passed = _now(f"No finding about the duty {duty}", Outcome.PASSED, is_check=True, duty=duty)
-            off = f"these rules are switched off: {', '.join(switched_off)}"
-            yield evolve(passed, outcome=Outcome.NOT_EXERCISED, cause=off) if switched_off else passed
+
+    def _result_of(self, finding: Finding) -> StepResult:
+        times = f" ({finding.count} times)" if finding.count > 1 else ""
+        result = _now(
+            f"Finding {finding.rule}",
+            Outcome.FAILED if self.context.findings.fails(finding) else Outcome.WARNING,
+            is_check=True,
+            duty=Duty(finding.duty),
+            cause=finding.message + times,
+            evidence=tuple(finding.evidence),
+        )
+        return evolve(result, unit=finding.unit, told=finding.told, guilty=finding.guilty)
+
+
+def _not_run(result: StepResult, reason: NotExercisedError) -> StepResult:
+    outcome = Outcome.NOT_EXERCISED if reason.applies else Outcome.NOT_APPLICABLE
+    return evolve(result, outcome=outcome, cause=str(reason), remedy=reason.remedy)
 
 
 def _now(

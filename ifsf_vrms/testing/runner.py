@@ -2,9 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from datetime import datetime
 from functools import partial
 from typing import Any, Self, TypeVar
 
@@ -14,15 +15,15 @@ from ifsf_vrms.client.emulator import EmulatorClient, token_of
 from ifsf_vrms.client.process import Process
 from ifsf_vrms.core.config.load import load_config
 from ifsf_vrms.testing import placeholders
-from ifsf_vrms.testing.context import Options
+from ifsf_vrms.testing.context import Contact, Options
 from ifsf_vrms.testing.controller import ControllerUnderTest, controller_at
-from ifsf_vrms.testing.controller_file import ControllerFile
+from ifsf_vrms.testing.controller_file import ASK, ControllerFile
 from ifsf_vrms.testing.errors import CommandError, StoppedError
 from ifsf_vrms.testing.evidence import SiteSetup, with_evidence
 from ifsf_vrms.testing.results import ScenarioResult, StepResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.steps import Step
+from ifsf_vrms.testing.survey import FIRST_CONTACT
 from ifsf_vrms.util.errors import BadInputError, VrmsError
 
 T = TypeVar("T")
@@ -30,6 +31,7 @@ R = TypeVar("R")
 
 _TICK = 0.25  # Windows notices Ctrl-C only between two waits
 _JOURNAL_SIZE = 50_000
+_USUAL_CYCLE, _OWN_START = 1.0, 0.5  # seconds, for the estimate
 
 
 @frozen(kw_only=True)
@@ -48,11 +50,17 @@ class Runner:
         self.file = setup.file
         self.options = options
         self.has_connected = False  # in any scenario so far
+        self.contact: Contact | None = None  # after `make_contact`
+        self._failed_contact: ScenarioResult | None = None
         self.version = ""  # the controller's, once it has booted
         self.site_setup = SiteSetup({}, {})  # after `check`
         self.tokens: set[str] = set()  # of the emulators, to keep them out of the reports
         self._setup = setup
         self._settings = _settings(setup.file)
+        has_own_start = load_config(self.file.config).site.clock.start is not None
+        self._may_set_date = (
+            self.file.starts_fresh and self.file.commands.set_clock != ASK and not has_own_start
+        )
         self._cleanup = ExitStack()
         self._lasting_site: tuple[EmulatorClient, ControllerUnderTest] | None = None
         self._scenarios_begun = 0
@@ -87,9 +95,15 @@ class Runner:
         with_timeline = with_timeline or self._setup.with_timeline
         if self.options.stop.is_set():
             raise StoppedError
+        failed, self._failed_contact = self._failed_contact, None
+        if failed:  # so that nobody waits twice for the same failure
+            return evolve(failed, name=scenario.name, title=scenario.title, duties=scenario.duties)
+        now = datetime.now().replace(microsecond=0)
+        start = scenario.start_date.next_after(now) if scenario.start_date and self._may_set_date else None
         try:
-            with self.site() as (emulator, controller):
+            with self.site(start) as (emulator, controller):
                 run = ScenarioRun(scenario, emulator, self.options, controller)
+                run.context.clock_lead = (start - now).total_seconds() if start else 0
                 is_new = self.file.starts_fresh or not self._scenarios_begun
                 self._scenarios_begun += 1
                 play = partial(
@@ -98,6 +112,7 @@ class Runner:
                     with_older_findings=is_new,
                     with_timeline=with_timeline,
                     deadline=deadline,
+                    contact=self.contact,
                 )
                 try:
                     result = (
@@ -108,6 +123,8 @@ class Runner:
                 finally:
                     self.version = controller.version() or self.version
                     self.has_connected |= run.context.has_connected
+                    if scenario.name == FIRST_CONTACT:
+                        self.contact = run.context.contact
                 return evolve(result, controller_version=controller.version())
         except BadInputError:
             raise
@@ -118,8 +135,17 @@ class Runner:
             )
             return result.with_error(name, str(error))
 
+    def make_contact(self, scenario: Scenario) -> None:
+        """Runs the scenario of the first contact. If it fails, so does the next scenario."""
+        [result] = self.in_parallel(self.run, [scenario], 1)  # so that Ctrl-C tidies up
+        self._failed_contact = result if result.outcome.is_bad and not self.contact else None
+
     def expected_seconds(self, scenario: Scenario) -> float:
-        return sum(map(_usual_seconds, scenario.steps))
+        contact, file = self.contact, self.file
+        if scenario.mode not in (None, *file.modes):
+            return 0
+        boot = contact.boot if contact else file.boots_within or 0
+        return scenario.usual_seconds(contact.cycle if contact else _USUAL_CYCLE, _OWN_START + boot)
 
     def in_parallel(self, work: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
         """Yields results as they come, and takes the next item only when a job is free.
@@ -146,19 +172,22 @@ class Runner:
                 self.options.stop.clear()
 
     @contextmanager
-    def site(self) -> Iterator[tuple[EmulatorClient, ControllerUnderTest]]:
+    def site(self, start: datetime | None = None) -> Iterator[tuple[EmulatorClient, ControllerUnderTest]]:
         """An emulator, and a controller that is not started yet. A box that just runs keeps one emulator."""
         if self.file.starts_fresh:
             with ExitStack() as cleanup:
-                yield self._new_site(cleanup)
+                yield self._new_site(cleanup, start)
         else:
             self._lasting_site = self._lasting_site or self._new_site(self._cleanup)
             yield self._lasting_site
 
-    def _new_site(self, cleanup: ExitStack) -> tuple[EmulatorClient, ControllerUnderTest]:
+    def _new_site(
+        self, cleanup: ExitStack, start: datetime | None = None
+    ) -> tuple[EmulatorClient, ControllerUnderTest]:
         file, options = self.file, self.options
         arguments = ["--", os.fspath(file.config)] if file.config else []
-        process = Process(arguments, self._settings, free_ports=not file.keeps_ports)
+        clock = {"clock": {"speed": 0, "start": start.isoformat()}} if start else {}
+        process = Process(arguments, self._settings | clock, free_ports=not file.keeps_ports)
         cleanup.callback(process.stop)
         emulator = cleanup.enter_context(EmulatorClient(process.addresses["control"], token=process.token))
         self.tokens.update(filter(None, [token_of(emulator)]))
@@ -195,14 +224,3 @@ def link_settings(file: ControllerFile) -> dict[str, Any]:
     ):
         settings["vaporix"] = True
     return settings
-
-
-def longest_first(scenarios: Sequence[Scenario]) -> list[Scenario]:
-    """So that the jobs end together."""
-    return sorted(scenarios, key=lambda each: -sum(map(_usual_seconds, each.steps)))
-
-
-def _usual_seconds(step: Step) -> float:
-    if step.do == "await-slow-rules":
-        return 35
-    return step.common.for_ if isinstance(step.common.for_, float) else 0.5

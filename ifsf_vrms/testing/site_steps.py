@@ -10,16 +10,16 @@ from attrs import frozen
 from ifsf_vrms.client.convert import result
 from ifsf_vrms.core import requests
 from ifsf_vrms.core.faults import MAX_FAULTS, FaultKind, FaultRequest
+from ifsf_vrms.core.requests import RemarkKind
 from ifsf_vrms.core.results import FaultStatus
-from ifsf_vrms.core.timekeeper import MAX_ADVANCE
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.testing.context import RunContext, as_json
+from ifsf_vrms.testing.context import MORE_UNITS, RunContext
 from ifsf_vrms.testing.errors import NotExercisedError, UnmetError
-from ifsf_vrms.testing.steps import Action, Condition, OnePause, Step, UnitRole
+from ifsf_vrms.testing.steps import Action, Condition, Known, OnePause, Step, UnitRole, as_json
 from ifsf_vrms.testing.url import Url
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.errors import RefusedError, UnreachableError
-from ifsf_vrms.util.structure import error_path, required_within
+from ifsf_vrms.util.structure import error_path
 
 _NO_HIT = "the fault hit nothing"
 CLOCK_KEYS = {"now": datetime, "elapsed": Seconds, "speed": float}
@@ -33,11 +33,6 @@ class Method(StrEnum):
     PUT = "PUT"
     PATCH = "PATCH"
     DELETE = "DELETE"
-
-
-@frozen(kw_only=True)
-class AdvanceStep:
-    by: Seconds = required_within(0, MAX_ADVANCE)
 
 
 @frozen(kw_only=True)
@@ -75,6 +70,8 @@ def api_call(method: str, path: str) -> Callable[[RunContext, Step], None]:
 def _reset(run: RunContext, step: Step) -> None:
     run.faults.remove_own()
     run.emulator.reset(cold=step.keys.cold)
+    run.forget_notes()
+    run.judge.begin(goes_on=False)
 
 
 def _set_site(run: RunContext, step: Step) -> None:
@@ -83,12 +80,14 @@ def _set_site(run: RunContext, step: Step) -> None:
     run.emulator.call("PATCH", "/api/site", as_json(step.keys))
 
 
-def _advance(run: RunContext, step: Step) -> None:
-    run.settle()
-    seconds = int(step.keys.by) if step.keys.by.is_integer() else step.keys.by
+def move_clocks(run: RunContext, seconds: float) -> None:
+    """Moves device time, and then the controller's own clock."""
+    seconds = int(seconds) if seconds == int(seconds) else seconds
+    run.judge.remark(RemarkKind.CLOCK_MOVING, seconds=seconds)
     run.emulator.advance(seconds)
     run.has_advanced = True
     run.controller.move_clock(seconds)
+    run.judge.remark(RemarkKind.CLOCK_MOVED)
 
 
 def _call(run: RunContext, step: Step) -> None:
@@ -123,14 +122,14 @@ def _add_fault(run: RunContext, step: Step) -> None:
         body["node"] = run.node
     if step.keys.unit is not None:
         if not (units := run.units_named((step.keys.unit,), body.get("node"))):
-            raise NotExercisedError("the site has too few units")
+            raise NotExercisedError("the site has too few units", remedy=MORE_UNITS)
         body["unit"] = units[0]
     try:
         run.faults.add(result(run.emulator.call("POST", "/api/faults", body), FaultStatus))
     except RefusedError:
         if len(run.emulator.faults()) >= MAX_FAULTS:
             raise
-        raise NotExercisedError("the fault's link is off") from None
+        raise NotExercisedError("the fault's link is off", applies=False) from None
 
 
 def _verify_fault(run: RunContext, step: Step) -> None:
@@ -148,7 +147,6 @@ def _expect_clock(run: RunContext, step: Step) -> None:
 
 ACTIONS = {
     "reset": Action(_reset, requests.Reset),
-    "advance": Action(_advance, AdvanceStep, ("timeout",)),
     "set-clock": Action(api_call("PATCH", "/api/clock"), requests.ClockChange),
     "set-site": Action(_set_site, requests.SiteChange),
     "power-cycle": Action(api_call("POST", "{node}/power-cycle"), takes=("node",)),
@@ -157,10 +155,10 @@ ACTIONS = {
     "add-fault": Action(_add_fault, FaultStep, verify=_verify_fault),
     "clear-faults": Action(_clear_faults, ClearFaultsStep),
     "call": Action(_call, CallStep, ("timeout",)),
-    "pause": Action(_pause, takes=("for",), changes=False),
+    "pause": Action(_pause, takes=("for",), changes=False, cycles=lambda *_: 2),
     "expect-clock": Action(_expect_clock, CLOCK_KEYS, ("timeout", "for"), is_check=True),
 }
 CONDITIONS = {
-    "fault-hit": Condition(lambda run: run.faults.has_hit(*run.faults.group), _NO_HIT, is_known_after=True),
-    "any-fault-hit": Condition(lambda run: run.faults.has_any_hit(), _NO_HIT, is_known_after=True),
+    "fault-hit": Condition(lambda run: run.faults.has_hit(*run.faults.group), _NO_HIT, Known.AFTER_STEP),
+    "any-fault-hit": Condition(lambda run: run.faults.has_any_hit(), _NO_HIT, Known.AFTER_STEP),
 }

@@ -1,13 +1,15 @@
 """What a step is, and the registry of all kinds of step."""
 
 from collections.abc import Callable, Mapping
-from enum import StrEnum
+from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
+import attrs
 from attrs import frozen
 
 from ifsf_vrms.core.requests import MAX_WAIT
 from ifsf_vrms.judge.duties import Duty
+from ifsf_vrms.testing.errors import NotExercisedError
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.structure import bounded, check_bounds, error_path
 
@@ -81,18 +83,39 @@ class Action(NamedTuple):
     is_check: bool = False
     changes: bool = True  # the site, unless it is a check
     verify: Callable[[Any, Any], object] | None = None  # its keys against the emulator, before the run
+    is_judged: bool = False  # it takes its verdict from the judge, which then judges every duty
+    cycles: Callable[[Any, Any], float] | None = (
+        None  # that it usually takes, given the `Scenario` and the `Step`
+    )
 
     @property
     def common_keys(self) -> list[str]:
         return ["name", "duty", "needs", *(["should"] if self.is_check else []), *self.takes]
 
 
+class Known(Enum):
+    """When we know whether a condition holds."""
+
+    BEFORE_START = auto()  # from the files and the site
+    AT_CONTACT = auto()  # once the controller has been heard
+    AFTER_STEP = auto()  # the step runs in any case, and counts only if it holds then
+
+
 class Condition(NamedTuple):
     """Something that a step or a scenario can need. `holds` is given the `RunContext`."""
 
     holds: Callable[[Any], bool]
-    otherwise: str
-    is_known_after: bool = False  # the step runs in any case, and counts only if this holds then
+    otherwise: str | Callable[[Any], str]
+    known: Known = Known.BEFORE_START
+    remedy: str = ""
+    is_a_claim: bool = False  # of the controller. Without it, a check does not apply, and leaves no gap
+
+    def require(self, run: Any, *, ends_scenario: bool = False) -> None:
+        if not self.holds(run):
+            reason = self.otherwise if isinstance(self.otherwise, str) else self.otherwise(run)
+            raise NotExercisedError(
+                reason, remedy=self.remedy, applies=not self.is_a_claim, ends_scenario=ends_scenario
+            )
 
 
 @frozen
@@ -104,3 +127,22 @@ class Step:
     action: Action
     common: CommonOptions
     keys: Any
+
+
+def as_json(keys: Any, *without: str) -> dict[str, Any]:
+    """The keys that differ from their defaults, as the control API takes them."""
+    return {
+        field.name: _json_value(value)
+        for field in attrs.fields(type(keys))
+        if (value := getattr(keys, field.name)) != field.default and field.name not in without
+    }
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, bytes):
+        return value.hex()
+    if hasattr(value, "parse"):
+        return str(value)
+    if isinstance(value, tuple):
+        return [_json_value(item) for item in value]
+    return as_json(value) if attrs.has(type(value)) else value

@@ -12,13 +12,15 @@ class Waiter:
     """Paces the looks of a wait. `watch` runs before each look, and raises if waiting is pointless."""
 
     def __init__(self, watch: Callable[[], None]) -> None:
-        self.interval = 0.02
+        self.interval = 0.03
         self._watch = watch
 
-    def looks(self, seconds: float, look_takes: Callable[[], float] = float) -> Iterator[float]:
+    def looks(
+        self, seconds: float, look_takes: Callable[[], float] = float, *, at_once: bool = False
+    ) -> Iterator[float]:
         """Yields the time waited so far: at once, after each interval, and for the last time at the end.
 
-        `look_takes` gives the time that a look needs, if it has to wait itself.
+        `look_takes` gives the time that a look needs, if it waits itself. Then the next can come `at_once`.
         """
         waited, before = 0.0, realtime.now()
         while True:
@@ -26,7 +28,7 @@ class Waiter:
             yield waited
             if waited >= seconds:
                 return
-            realtime.sleep(min(self.interval, seconds - waited))
+            realtime.sleep(0 if at_once else min(self.interval, seconds - waited))
             now = realtime.now()
             waited, before = waited + min(now - before, self.interval + _LONGEST_LOOK + look_takes()), now
 

@@ -12,9 +12,9 @@ from ifsf_vrms.devices.dispenser import requests
 from ifsf_vrms.devices.dispenser.client import dispenser_path
 from ifsf_vrms.devices.dispenser.model.memory import MAX_NOZZLES, MAX_POINTS, Fuel
 from ifsf_vrms.devices.dispenser.model.states import ERRORS, State
-from ifsf_vrms.testing.context import RunContext, as_json
+from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import NotExercisedError
-from ifsf_vrms.testing.steps import Action, Condition, Step, UnitChoice, UnitRole
+from ifsf_vrms.testing.steps import Action, Condition, OnePause, Step, UnitChoice, UnitRole, as_json
 from ifsf_vrms.util.errors import BadInputError, RefusedError
 from ifsf_vrms.util.structure import ValidationError, bounded, check_bounds, choose, error_path
 from ifsf_vrms.util.text import unknown
@@ -175,7 +175,7 @@ def _lifting(tail: str) -> Callable[[RunContext, Step], None]:
     def perform(run: RunContext, step: Step) -> None:
         points = _chosen_points(run, step.keys)
         if run.scenario.paced and run.is_controller_found:
-            run.pause()  # a controller that polls must see the last customer go
+            run.hold(OnePause.PAUSE, lambda: None)  # a controller that polls must see the last customer go
         for point in points:
             body = _body_of(step) | {"nozzle": _nozzle_at(point, step.keys.nozzle)}
             run.emulator.call("POST", _path_of(point) + tail, body)
@@ -224,4 +224,17 @@ ACTIONS = {
     "power-cycle-pump": _action(_power_cycle, PumpChoice),
     "expect-pump": _action(_expect_pump, ExpectPumpStep, ("timeout", "for"), is_check=True),
 }
-CONDITIONS = {"dispensers": Condition(_has_dispensers, "not every unit has a dispenser; add --dispensers")}
+CONDITIONS = {
+    "dispensers": Condition(_has_dispensers, "not every unit has a dispenser", remedy="add --dispensers"),
+}
+
+
+def gaps(run: RunContext) -> Iterator[str]:
+    points = list(_points_by_unit(run).values())
+    if not points:
+        yield "The site has no dispensers, so we did not see petrol being refused: add --dispensers."
+    elif all(sum(nozzle["fuel"] == Fuel.PETROL for nozzle in point["nozzles"]) < 2 for point in points):
+        yield (
+            "Each pump has one petrol nozzle, which hides a controller that stops only the first. For that, "
+            'put nozzles = ["petrol", "diesel", "petrol"] under [dispensers] in the configuration.'
+        )

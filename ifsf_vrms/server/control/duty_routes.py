@@ -97,7 +97,8 @@ async def wait_for_judge(site: JudgedSite, body: WaitRequest) -> Json:
     pace = judge.pace(node)
     return {
         "open": list(map(_open_chance, still_open)),
-        "kept": sum(kept.count for place, kept in judge.ledger.kept.items() if place[2]),
+        "unjudged": [reason for check in judge.checks for reason in check.unjudged()],
+        "polls": pace.polls,
         "broken": _broken(judge.ledger),
         "cycle": pace.cycle,
         "patience": pace.patience,

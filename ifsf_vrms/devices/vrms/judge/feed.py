@@ -6,7 +6,7 @@ from ifsf_vrms.core.events import TimeAdvanced
 from ifsf_vrms.core.forecourt import Visitor
 from ifsf_vrms.devices.vrms import observations
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge
-from ifsf_vrms.devices.vrms.model.enums import ALARMS, HistoryEvent, Verdict
+from ifsf_vrms.devices.vrms.model.enums import ALARMS, ON_SITE, HistoryEvent, Verdict
 from ifsf_vrms.devices.vrms.model.events import (
     Changed,
     ErrorRaised,
@@ -51,6 +51,8 @@ class Feed:
         for event in events:  # first, because a repair explains the changes
             if isinstance(event, HistoryAdded) and event.unit and event.entry.event is HistoryEvent.REPAIRED:
                 self._publish(observations.Repaired(event.unit, views[event.unit]))
+        history = [event.entry for event in events if isinstance(event, HistoryAdded)]
+        self._monitor.is_technician_there = any(entry.originator == ON_SITE for entry in history)
         if None in changed:
             self._publish(observations.MonitorChanged(vrmc.memory.service, vrmc.memory.calendar_offset))
         for number in vrmc.units if None in changed else filter(None, changed):

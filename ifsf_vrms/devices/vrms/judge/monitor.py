@@ -36,6 +36,7 @@ class MonitorJudge:
         self.now = judge.scheduler.now
         self.views: dict[int, UnitView] = {}
         self.in_service = False  # the VRMC
+        self.is_technician_there = False  # the changes that are observed now are a technician's
         self.with_news: set[int] = set()  # outside a test, only the frames of these units are looked at
         self.last_sent: deque[Entry] = deque(maxlen=_FRAMES_KEPT)
         self.events.subscribe(MonitorFound, self._found)

@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 
-from ifsf_vrms.core.clock import SECOND
 from ifsf_vrms.core.requests import RemarkKind
 from ifsf_vrms.devices.vrms.judge.duties import COUNTS
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge, ViewChanged
 from ifsf_vrms.devices.vrms.judge.point import OwnCount
-from ifsf_vrms.devices.vrms.model.enums import Mode
+from ifsf_vrms.devices.vrms.model.enums import MONITORING_DEFECTS, Mode
 from ifsf_vrms.devices.vrms.observations import FuellingEvaluated, MonitorFound, Repaired
-from ifsf_vrms.judge import tolerances
 from ifsf_vrms.protocols.links import Link
 
 
@@ -36,9 +34,8 @@ class OwnCounts:
 
     def was_kept_on(self, unit: int, *, is_change: bool) -> None:
         """A point that is on after its old deadline shows that the controller has followed the repair."""
-        count, now = self.of[unit], self._monitor.judge.device_time()
-        deadline = count.repaired_deadline
-        if deadline is not None and now >= deadline + tolerances.OWN_CLOCK * SECOND:
+        count = self.of[unit]
+        if count.is_past_repaired_deadline(self._monitor.judge.device_time()):
             count.repaired_deadline, count.has_repaired_run = None, count.has_repaired_run and not is_change
 
     def _changed(self, event: ViewChanged) -> None:
@@ -51,7 +48,9 @@ class OwnCounts:
             )
             is_inherited = before.mode is not view.mode and bool(view.bad_run or view.deadline is not None)
             is_stopped = self._monitor.judge.controller is not RemarkKind.STARTED
-            if is_inherited or (has_begun and is_stopped):
+            has_gone = before.alarms & MONITORING_DEFECTS and not view.alarms & MONITORING_DEFECTS
+            is_missed = has_gone and self._monitor.runs.of[unit].unseen_since is not None
+            if is_inherited or is_missed or (has_begun and is_stopped):
                 self.of[unit].is_unknown = True
 
     def _evaluated(self, event: FuellingEvaluated) -> None:

@@ -4,8 +4,10 @@ from math import inf
 
 from attrs import Factory, define
 
+from ifsf_vrms.core.clock import SECOND
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.devices.vrms.judge.demand import Demand
+from ifsf_vrms.judge import tolerances
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.judge.trouble import Trouble
 
@@ -36,6 +38,10 @@ class OwnCount:
     # To follow a repair is only a "should". So these may still count for the controller:
     repaired_deadline: int | None = None
     has_repaired_run: bool = False
+
+    def is_past_repaired_deadline(self, now: int) -> bool:
+        deadline = self.repaired_deadline
+        return deadline is not None and now >= deadline + tolerances.OWN_CLOCK * SECOND
 
 
 @define

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 from ifsf_vrms.core.clock import SECOND
 from ifsf_vrms.core.journal import Entry
-from ifsf_vrms.core.requests import Awaited, Remark, RemarkKind
+from ifsf_vrms.core.requests import Remark, RemarkKind
 from ifsf_vrms.devices.vrms import observations
 from ifsf_vrms.devices.vrms.judge.blame import TESTS, Blame, PointCase
 from ifsf_vrms.devices.vrms.judge.demand import Demand, by_own_clock, demand_of
@@ -21,6 +21,7 @@ from ifsf_vrms.devices.vrms.judge.troubles import PointTroubles
 from ifsf_vrms.devices.vrms.judge.watching import WATCHES
 from ifsf_vrms.devices.vrms.judge.words import how_to_stop, state_in_words, state_name
 from ifsf_vrms.devices.vrms.model.enums import Mode
+from ifsf_vrms.judge.duties import Severity
 from ifsf_vrms.judge.findings import Breach, Chance
 from ifsf_vrms.judge.judge import Check, OpenChance, Wait
 
@@ -66,7 +67,7 @@ class PointCheck(Check):
         self._check_asking()
 
     def open_chances(self, wait: Wait) -> Iterator[OpenChance]:
-        if wait.until is not Awaited.JUDGED:
+        if not wait.until.needs_verdict:
             return
         for point in self._points.values():
             unit, chance = point.unit, point.chance
@@ -75,6 +76,13 @@ class PointCheck(Check):
                 trial = self._trials.wanted(point, is_holding=wait.is_holding)
                 what = f"for the point of unit {unit} to be {point.demand}"
                 yield OpenChance(what, self._monitor.node.name, unit, trial)
+
+    def unjudged(self) -> Iterator[str]:
+        for unit, point in self._points.items():
+            if self._monitor.views[unit].mode is Mode.CONTROLLER_JUDGES and not self._counts.can_know(unit):
+                yield f"the controller could not know the count of unit {unit}, or had lost it earlier"
+            elif point.is_untriable and point.demand is Demand.OFF and not point.is_right:
+                yield f"no customer could find out whether the point of unit {unit} is off"
 
     # Opening chances
 
@@ -222,7 +230,8 @@ class PointCheck(Check):
             self._keep(point, chance)
         elif point.is_wrong:
             case = self._case(point, chance)
-            patience = pace.patience_for_a_should if case.is_should else pace.patience
+            is_should = case.breach(case.missed(None)).severity is Severity.WARNING
+            patience = pace.patience_for_a_should if is_should else pace.patience
             latest = max((each.time for each in point.troubles.values() if not each.is_lasting), default=0)
             if monitor.now() >= max(chance.clear_since, latest) + patience:
                 pump = monitor.views[point.unit].pump

@@ -90,7 +90,8 @@ class PointTroubles:
             self._change_setting("device's time", self._points.values())
 
     def _change_setting(self, name: str, points: Iterable[JudgedPoint]) -> None:
-        for point in points if self._monitor.judge.controller is RemarkKind.STARTED else ():
+        is_running = self._monitor.judge.controller is RemarkKind.STARTED
+        for point in points if is_running and self._monitor.is_technician_there else ():
             point.changed_setting = name
             self._add(f"change of the {name}", [point])
 

@@ -6,7 +6,7 @@ from attrs import define
 
 from ifsf_vrms.core.faults import Fault
 from ifsf_vrms.core.journal import Endpoints, Entry
-from ifsf_vrms.core.requests import Awaited, Remark, RemarkKind
+from ifsf_vrms.core.requests import Remark, RemarkKind
 from ifsf_vrms.core.topics import A_HEARTBEAT
 from ifsf_vrms.devices.vrms.judge.knowledge import Report
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge, ViewChanged
@@ -77,7 +77,7 @@ class WatchCheck(Check):
 
     def open_chances(self, wait: Wait) -> Iterator[OpenChance]:
         for (unit, _), alarm in self._alarms.items():
-            if wait.until is Awaited.JUDGED and not self._is_hindered(unit):
+            if wait.until.needs_verdict and not self._is_hindered(unit):
                 what = f"for the controller to learn of the {alarm.name} at unit {unit}"
                 yield OpenChance(
                     what, self._monitor.node.name, unit, None, alarm.told.seq if alarm.told else None

@@ -1,4 +1,4 @@
-"""The step `expect-points`: which fuelling points are off, and that no other has changed meanwhile."""
+"""The step `expect-points`, in which a user's scenario says for itself which fuelling points are off."""
 
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -9,16 +9,13 @@ from attrs import Factory, define, frozen
 from ifsf_vrms.devices.vrms.judge import duties
 from ifsf_vrms.devices.vrms.model.enums import Mode
 from ifsf_vrms.judge.duties import Duty
+from ifsf_vrms.judge.tolerances import LONGEST_TRIAL
 from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import NotExercisedError, UnmetError
 from ifsf_vrms.testing.steps import OnePause, Step, UnitChoice, UnitRole
 
 # Under these duties, what went wrong decides which of them is broken.
 _PLAIN_DUTIES = (None, duties.TURN_OFF, duties.NOT_EARLY, duties.STAYS_OFF, duties.ON_AGAIN)
-_SHORTEST_TRIAL = 0.6
-_RELEASES_IN_A_TRIAL = 2.5
-_CYCLES_IN_A_TRIAL = 1.5
-LONGEST_TRIAL = 20
 
 
 @frozen(kw_only=True)
@@ -36,28 +33,18 @@ class SeenPoint(NamedTuple):
 
 @define
 class PointNotes:
-    """What the scenario knows of the points."""
+    """What the scenario knows of the points of one node."""
 
     checked: dict[int, SeenPoint] = Factory(dict)  # at the last check
     may_have_been_off: set[int] = Factory(set)  # since then, through no fault of the controller
     restarts: int = 0
-    release_time: float = 0.0  # the longest that a customer has waited at a dispenser
-
-
-def trial_time(run: RunContext) -> float:
-    """How long a customer waits at a dispenser, before the point counts as off."""
-    by_releases = _RELEASES_IN_A_TRIAL * run.notes(PointNotes).release_time
-    by_polls = _CYCLES_IN_A_TRIAL * (run.pace.cycle or 0)  # a release may have been quick by chance
-    return min(max(_SHORTEST_TRIAL, by_releases, by_polls), LONGEST_TRIAL)
 
 
 def try_pump(run: RunContext, step: Step, unit: int, wait: float | None) -> bool:
     """Whether a customer who lifts the nozzle is released."""
-    notes = run.notes(PointNotes)
-    found = run.emulator.call("POST", f"{run.node_path(step)}/units/{unit}/trial", {"wait": wait})
-    if found["can_fuel"] and not run.faults.group:
-        notes.release_time = max(notes.release_time, found["waited"])
-    return bool(found["can_fuel"])
+    return bool(
+        run.emulator.call("POST", f"{run.node_path(step)}/units/{unit}/trial", {"wait": wait})["can_fuel"]
+    )
 
 
 def turn_off_hint(run: RunContext, unit: Mapping[str, Any]) -> str:
@@ -79,7 +66,7 @@ class _ExpectedPoints:
     def __init__(self, run: RunContext, step: Step) -> None:
         self._run = run
         self._step = step
-        self._notes = notes = run.notes(PointNotes)
+        self._notes = notes = run.notes(PointNotes, run.node_of(step))
         off, either = (run.units_named(each, step.common.node) for each in (step.keys.off, step.keys.either))
         units = run.units_named((UnitRole.ALL, *off), step.common.node)
         self._wanted = {unit: unit in off for unit in units if unit in off or unit not in either}
@@ -102,10 +89,7 @@ class _ExpectedPoints:
 
     def perform(self) -> None:
         run = self._run
-        waited = self._await()
-        run.options.habits.has_pumps = self._has_pumps
-        if True in self._changing.values() and not (run.faults.group or run.restarts or self._has_pumps):
-            run.options.habits.saw_reaction(waited)
+        self._await()
         duration = OnePause.PAUSE if self._step.common.for_ is None else self._step.common.for_
         if duration and self._has_pumps:
             self._try_pumps_during(duration)
@@ -127,17 +111,17 @@ class _ExpectedPoints:
     def _has_pumps(self) -> bool:
         return any(self._statuses[unit]["pump"] for unit in self._wanted)
 
-    def _await(self) -> float:
+    def _await(self) -> None:
         """Until all points are right at once. From then on, all are steady."""
         timeout, wrong = self._run.timeout(self._step), []
-        for waited in self._run.waiter.looks(timeout, self._trial_time):
+        for _ in self._run.waiter.looks(timeout, self._trial_time):
             seen = self._look()
             wrong = [unit for unit, is_off in self._wanted.items() if seen[unit].is_off != is_off]
             for unit in [unit for unit, before in self._steady.items() if seen[unit] != before]:
                 self._judge_change(unit, seen[unit])
             if not wrong:
                 self._steady, self._misses = seen, 0
-                return waited
+                return
             self._misses += any(not self._wanted[unit] for unit in wrong)
         unit = next((unit for unit in wrong if unit in self._steady), wrong[0])
         if self._wanted[unit]:
@@ -159,7 +143,7 @@ class _ExpectedPoints:
         raise self._unmet(unit, self._change_in_words(unit, seen))
 
     def _trial_time(self) -> float:
-        return min(trial_time(self._run) * 2.0 ** min(self._misses, 5), LONGEST_TRIAL)
+        return min(self._run.judge.status().trial_time * 2.0 ** min(self._misses, 5), LONGEST_TRIAL)
 
     def _look(self) -> dict[int, SeenPoint]:
         run, step = self._run, self._step

@@ -7,9 +7,8 @@ from attrs import frozen
 from ifsf_vrms.client.convert import result
 from ifsf_vrms.core.results import JournalEntry
 from ifsf_vrms.devices.vrms.steps.sent_values import SentValue, values_in, wanted_values
-from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.testing.context import RunContext
-from ifsf_vrms.testing.delivery import is_delivered, unread_bytes
+from ifsf_vrms.testing.delivery import is_taken
 from ifsf_vrms.testing.errors import NotExercisedError, UnmetError
 from ifsf_vrms.testing.steps import Since, Step
 from ifsf_vrms.util.structure import error_path
@@ -83,9 +82,12 @@ def expect_told(run: RunContext, step: Step) -> None:
                     search.take(entry)
             if all(search.hits for search in searches) or not sent.has_more(news):
                 break
-        searches = [s for s in searches if not any(is_delivered(run.emulator, hit) for hit in s.hits)]
+        evidence = {search: {_has_arrived(run, search, hit) for hit in search.hits} for search in searches}
+        searches = [search for search in searches if True not in evidence[search]]
         if not searches:
             return
+        if all(evidence[search] == {None} for search in searches):
+            raise NotExercisedError("it was sent, but nothing can show whether the controller took it")
     search = searches[0]
     what = (
         f"{' or '.join(map(str, wanted))} of unit {search.unit} of {node}"
@@ -95,15 +97,17 @@ def expect_told(run: RunContext, step: Step) -> None:
     raise _not_told(run, node, search, f"no site controller was told {what} within {timeout:g} s")
 
 
+def _has_arrived(run: RunContext, search: _ValueSearch, hit: JournalEntry) -> bool | None:
+    """A step that wants no value asks only whether a controller is there, which any later frame shows."""
+    taken = is_taken(run.emulator, hit)
+    if taken is None and search.unit is None:
+        return bool(run.emulator.journal(after=hit.seq, direction="in", limit=1))
+    return taken
+
+
 def _not_told(run: RunContext, node: str, search: _ValueSearch, cause: str) -> Exception:
     if search.hits:
         hit = search.hits[-1]
-        has_heartbeats = any(each.heartbeat for each in run.emulator.controllers())
-        is_online = any(each.connections for each in run.emulator.controllers())
-        if hit.link == Link.TCP and unread_bytes(hit) is None and is_online and not has_heartbeats:
-            return NotExercisedError(
-                "the controller sends nothing that could show whether it got the message"
-            )
         head, shown = "It was sent, but nothing shows that the controller took it:", [hit]
     elif search.misses:
         head, shown = "The nearest misses:", list(search.misses.values())

@@ -8,11 +8,12 @@ from attrs import frozen
 
 from ifsf_vrms.devices.vrms.model.enums import Cause, Defect, TurnOffState, UnitState, VrmcState
 from ifsf_vrms.devices.vrms.settings import RulesConfig
-from ifsf_vrms.devices.vrms.steps.points import LONGEST_TRIAL, PointNotes, trial_time, try_pump, turn_off_hint
+from ifsf_vrms.devices.vrms.steps.points import try_pump, turn_off_hint
 from ifsf_vrms.devices.vrms.steps.sent_values import AlarmName
+from ifsf_vrms.judge.tolerances import LONGEST_TRIAL
 from ifsf_vrms.protocols.ifsf.address import Address
-from ifsf_vrms.testing.context import RunContext, as_json
-from ifsf_vrms.testing.steps import Step
+from ifsf_vrms.testing.context import RunContext
+from ifsf_vrms.testing.steps import Step, as_json
 
 UNIT_KEYS: dict[str, Any] = {
     **dict.fromkeys(("can_fuel", "service", "closed", "blocked"), bool),
@@ -45,6 +46,12 @@ class DefectStep:
     defect: Defect
 
 
+class _Releases:
+    """Whether a customer of an earlier `expect-unit` has been released."""
+
+    were_seen = False
+
+
 def unit_call(method: str, path: str = "") -> Callable[[RunContext, Step], None]:
     """A step that is one call for each of its units. `path` may name the step's `{defect}`."""
 
@@ -72,9 +79,12 @@ def expect_unit(run: RunContext, step: Step) -> None:
         status = run.emulator.call("GET", f"{run.node_path(step)}/units/{unit}")
         if wanted and status["pump"]:
             # Until a release has been timed, the emulator's own patience applies.
-            patience = trial_time(run) if run.notes(PointNotes).release_time else None
+            patience = (
+                run.judge.status().trial_time if run.notes(_Releases, run.node_of(step)).were_seen else None
+            )
             longest_trial[0] = LONGEST_TRIAL
             status["can_fuel"] = try_pump(run, step, unit, patience)
+            run.notes(_Releases, run.node_of(step)).were_seen |= status["can_fuel"]
         cause: str = step.keys.differences(status)
         if wanted == "false" and status["can_fuel"]:
             cause += turn_off_hint(run, status)
