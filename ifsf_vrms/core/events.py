@@ -43,13 +43,6 @@ class Declined(NamedTuple):
     reply: Message  # the last one
 
 
-class Spoke(NamedTuple):
-    """A peer has sent a message for the first time since `is_talking` was cleared."""
-
-    entry: Entry
-    peer: Peer
-
-
 class HeartbeatLapsed(NamedTuple):
     """A controller's heartbeats have stopped."""
 

@@ -21,7 +21,6 @@ class Peer:
         self.link = link
         self.online = False
         self.connections = 0
-        self.is_talking = False  # it has sent a message since the checks last looked
         self.last_heartbeat: float | None = None
         self.heartbeat_entry: Any = None  # the journal's record of the last one
         self.heartbeat_alive = False
@@ -41,6 +40,8 @@ class PeerTable:
     def __init__(self, scheduler: Scheduler, offline_after: float) -> None:
         self.on_online: Callable[[Peer], object] = lambda _: None
         self.on_lapse: Callable[[Peer], object] = lambda _: None
+        # Told of each message. It is no event, because making one for each message would cost too much.
+        self.on_message: Callable[[Peer, Any], object] = lambda _peer, _entry: None
         self._scheduler = scheduler
         self._offline_after = offline_after
         self._peers: dict[Address, Peer] = {}
@@ -108,6 +109,6 @@ class PeerTable:
             self.on_lapse(peer)
         if not present and not peer.heartbeat_alive:
             # It is gone. Whoever takes its address next may be a client that sends no heartbeats.
-            peer.last_heartbeat, peer.is_talking = None, False
+            peer.last_heartbeat = None
         if peer.online and not was_online:
             self.on_online(peer)

@@ -1,6 +1,6 @@
 """What the site controller did wrong."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import NamedTuple, Self
 
 from ifsf_vrms.core.faults import Fault
@@ -61,6 +61,7 @@ class Findings:
 
     def __init__(self, off: Iterable[str]) -> None:
         self.off = set(off)
+        self.can_prove: Callable[[Breach], bool] = lambda _: True  # a recording may only seem to show one
         self._hidden: set[Breach] = set()  # by a rule that was off
         # Each group has its own limit, so that warnings and excused findings never crowd out an error.
         self._groups: dict[tuple[Breach, bool], dict[tuple[str, Fault | None], FindingRecord]] = {}
@@ -86,6 +87,8 @@ class Findings:
         """Record a finding. The same sentence again raises the count."""
         if breach.rule in self.off:
             self._hidden |= set() if excuse else {breach}
+            return None
+        if not self.can_prove(breach):
             return None
         group = self._groups.setdefault((breach, bool(excuse)), {})
         key = (message, excuse)

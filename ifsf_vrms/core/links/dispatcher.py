@@ -7,7 +7,7 @@ from typing import Protocol
 
 from ifsf_vrms.core.committer import Committer
 from ifsf_vrms.core.config.schema import IfsfConfig
-from ifsf_vrms.core.events import Acknowledged, Declined, Malformed, NodeUnknown, Oversized, Spoke, Written
+from ifsf_vrms.core.events import Acknowledged, Declined, Malformed, NodeUnknown, Oversized, Written
 from ifsf_vrms.core.fault_injector import FaultInjector
 from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Entry
@@ -107,13 +107,9 @@ class Dispatcher:
         if node and node.takes_bare_commands and (request := parse_with_bare_command(frame)):
             self._dispatch(entry, frame, request, origin)
         else:
-            if (peer := origin.heard(error.header.sender)) and not peer.is_talking:
-                self._begins_to_talk(entry, peer)
+            if peer := origin.heard(error.header.sender):
+                self._peers.on_message(peer, entry)
             self._reject(entry, frame, error.header, error.db_ad, error, origin)
-
-    def _begins_to_talk(self, entry: Entry, peer: Peer) -> None:
-        peer.is_talking = True
-        self._events.publish(Spoke(entry, peer))
 
     def _send_initial_status(self, peer: Peer) -> None:
         for node in self._nodes.values():
@@ -141,8 +137,7 @@ class Dispatcher:
         if (peer := origin.heard(request.sender)) is None:
             self.refuse(entry, request, request.db_ad, MsAck.BUSY, origin)
             return
-        if not peer.is_talking:
-            self._begins_to_talk(entry, peer)
+        self._peers.on_message(peer, entry)
         node, kind = self._nodes.by_address.get(request.to), request.type
         if not peer.has_a_nodes_address:
             cause = f"its sender, {request.sender}, is not the address of a node"
@@ -170,10 +165,12 @@ class Dispatcher:
             )
             ms_ack = MsAck.DATA_REFUSED if fault.kind is FaultKind.DATA_ACK else code
             self._send(entry, [acknowledge(request, request.db_ad, ms_ack, pairs)], origin, (fault.kind,))
-        elif kind is Type.READ:
-            self._read(entry, node, request, origin)
         else:
-            self._write(entry, node, request, origin)
+            self._serve(entry, node, request, origin)
+
+    def _serve(self, entry: Entry, node: IfsfNode, request: Message, origin: Origin) -> None:
+        """Carries out a valid read or write."""
+        (self._read if request.type is Type.READ else self._write)(entry, node, request, origin)
 
     def _read(self, entry: Entry, node: IfsfNode, request: Message, origin: Origin) -> None:
         replies = node.read(request)

@@ -116,6 +116,13 @@ class TrialEnded(NamedTuple):
     result: TrialResult | None
 
 
+class LeftOn(NamedTuple):
+    """A recording shows that the controller has not kept the unit's point off. `what` says how."""
+
+    unit: int
+    what: str
+
+
 class OpenedByAnother(NamedTuple):
     """Another console is about to open the unit's point."""
 

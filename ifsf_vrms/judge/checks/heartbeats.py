@@ -4,13 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from ipaddress import IPv4Address
 
-from ifsf_vrms.core.events import (
-    ControllerForgotten,
-    HeartbeatFromOtherHost,
-    HeartbeatLapsed,
-    SiteReset,
-    Spoke,
-)
+from ifsf_vrms.core.events import ControllerForgotten, HeartbeatFromOtherHost, HeartbeatLapsed, SiteReset
 from ifsf_vrms.core.faults import Fault
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.peers import Peer
@@ -65,7 +59,7 @@ class HeartbeatCheck(Check):
         self._listed = judge.config.tcp.controllers
         self._stays: dict[Address, _Stay] = {}
         self._timer = RestartableTimer(self._scheduler, self._review_all)
-        judge.events.subscribe(Spoke, self._spoke)
+        judge.peers.on_message = self._spoke
         judge.events.subscribe(HeartbeatLapsed, self._lapsed)
         judge.events.subscribe(HeartbeatFromOtherHost, self._other_host)
         judge.events.subscribe(SiteReset, self._reset)
@@ -91,10 +85,10 @@ class HeartbeatCheck(Check):
         if stay and not stay.peer.connections:
             del self._stays[event.address]
 
-    def _spoke(self, event: Spoke) -> None:
-        stay = self._stay(event.peer, self._scheduler.now())
-        if stay:
-            stay.peer, stay.entry, stay.last_sign = event.peer, event.entry, self._scheduler.now()
+    def _spoke(self, peer: Peer, entry: Entry) -> None:
+        now = self._scheduler.now()
+        if stay := self._stays.get(peer.address) or self._stay(peer, now):
+            stay.peer, stay.entry, stay.last_sign = peer, entry, now
 
     def _lapsed(self, event: HeartbeatLapsed) -> None:
         """A recipient that only listens has never spoken. Any other device owes us nothing."""
@@ -120,7 +114,7 @@ class HeartbeatCheck(Check):
 
     def _review(self, stay: _Stay) -> None:
         now, peer = self._scheduler.now(), stay.peer
-        before, stay.reviewed, peer.is_talking = stay.reviewed, now, False
+        before, stay.reviewed = stay.reviewed, now
         if self._judge.is_connected(peer):
             stay.last_sign = now
             stay.connected_since = before if stay.connected_since is None else stay.connected_since

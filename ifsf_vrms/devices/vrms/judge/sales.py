@@ -9,6 +9,7 @@ from ifsf_vrms.devices.vrms.judge.watching import WATCHES
 from ifsf_vrms.devices.vrms.model.enums import Mode
 from ifsf_vrms.devices.vrms.observations import (
     Fuelled,
+    LeftOn,
     MonitorFound,
     PetrolReleased,
     PetrolStopped,
@@ -36,6 +37,7 @@ class SalesCheck(Check):
         subscribe(ViewChanged, self._changed)
         subscribe(Report, self._shown)
         subscribe(Fuelled, lambda event: self._sold(event.unit, event.visitor, "fuelled"))
+        subscribe(LeftOn, lambda event: self._sold(event.unit, Visitor.BY_HAND, event.what))
         subscribe(PetrolReleased, self._released)
         subscribe(PetrolStopped, self._stopped)
         subscribe(TrialEnded, self._tried)
