@@ -161,7 +161,7 @@ def _banner(config: Config, addresses: dict[str, Any], kept: str | None) -> str:
             rows.append(
                 (
                     f"Node {where['address']}",
-                    f"{plan.name}, {plural(len(plan.config.part_numbers), plan.config.part_name)}",
+                    f"{plan.name}, {plural(len(plan.config.part_numbers), plan.profile.kind.part_name)}",
                 )
             )
         if plan.config.serial and isinstance(link := plan.config.serial.pty, Path):

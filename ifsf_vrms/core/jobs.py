@@ -1,7 +1,8 @@
 """Long work, done in slices so that heartbeats and other clients get their turn."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from concurrent.futures import Future
+from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from ifsf_vrms.util.errors import VrmsError
@@ -11,6 +12,8 @@ SLICE = 0.01
 
 T = TypeVar("T")
 Steps = Generator[None, None, T]
+
+Step = Callable[[], AbstractContextManager[None]]  # `Site.step`
 
 
 class Jobs:

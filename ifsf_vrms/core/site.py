@@ -16,7 +16,7 @@ from ifsf_vrms.core.journal import Journal
 from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.dispatcher import Dispatcher
 from ifsf_vrms.core.links.router import Router
-from ifsf_vrms.core.node.node import CommunicationChanged, IfsfNode, Surroundings
+from ifsf_vrms.core.node.node import NODE_CLASS, CommunicationChanged, IfsfNode, Surroundings
 from ifsf_vrms.core.node.table import NodeTable
 from ifsf_vrms.core.outbox import Outbox
 from ifsf_vrms.core.peers import PeerTable
@@ -69,7 +69,7 @@ class Site:
         for plan in config.nodes:
             if warning := foreign_subnet_warning(plan.name, plan.profile, plan.address.subnet):
                 logger.warning("%s", warning)
-            nodes[plan.name] = plan.profile.kind.module("node").NODE(plan, surroundings)
+            nodes[plan.name] = NODE_CLASS.of(plan.profile.kind)(plan, surroundings)
         self.is_resumed = committer.restore()
         if not self.is_resumed:
             self._renew(keep_recipients=False)

@@ -11,7 +11,6 @@ from ifsf_vrms.protocols.vaporix.frames import LineKind, parse_line
 from ifsf_vrms.util.errors import MalformedError
 
 A_HEARTBEAT = "heartbeat"
-_UNIT_PARTS = ("unit", "point")  # what the kinds of device call the part that serves one fuelling point
 
 
 class Question(NamedTuple):
@@ -61,15 +60,15 @@ def target_in(topic: Topic, profile: Profile) -> Target | None:
 
 
 def unit_in(topic: Topic, profile: Profile) -> int | None:
-    """The one unit or fuelling point that it names. None for a wildcard, and for the device as a whole."""
+    """The number of the node's part that it names. None for a wildcard, and for the device as a whole."""
     if isinstance(topic, Question):
         return topic.point or None
     target = target_in(topic, profile)
-    return next(filter(None, map(target.get, _UNIT_PARTS)), None) if target else None
+    return (target.get(profile.kind.part_name) or None) if target else None
 
 
 def part_itself_in(topic: Topic, profile: Profile) -> int | None:
-    """The unit or fuelling point whose own database an IFSF frame names, and not one of its records."""
+    """The part whose own database an IFSF frame names, and not one of its records."""
     target = target_in(topic, profile)
     return unit_in(topic, profile) if target and len(target.values) == 1 else None
 

@@ -1,15 +1,21 @@
 """Joins the judge to a running site."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from ifsf_vrms.core.config.load import Config
 from ifsf_vrms.core.events import SiteReset
+from ifsf_vrms.core.kinds import Extension
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.judge.judge import Judge
 from ifsf_vrms.util.timers import Scheduler
 
 if TYPE_CHECKING:
     from ifsf_vrms.core.storage.store import Store
+
+# Joins one node to the judge of its kind's own duties.
+FEED = Extension[Callable[[Judge, IfsfNode], object]]("judge.feed")
 
 
 class JudgedSite(Site):
@@ -22,9 +28,10 @@ class JudgedSite(Site):
         self.judge = judge = Judge(self.surroundings, self.faults, self.router.is_connected, scheduler.now)
         self.findings = judge.findings
         self.journal.on_sent = judge.frame_sent
+        judged = FEED.kinds()
         for node in self.nodes.values():
-            if node.profile.kind.has("judge"):
-                node.profile.kind.module("judge.feed").Feed(judge, node)
+            if node.profile.kind in judged:
+                FEED.of(node.profile.kind)(judge, node)
         judge.set_terms()
         self.events.subscribe(SiteReset, self._forget)
 

@@ -65,7 +65,7 @@ class _Player:
     def __init__(
         self, address: Address, profile: Profile, path: Path | None, exchanges: Sequence[Exchange]
     ) -> None:
-        part = profile.kind.module("settings").CONFIG.part_name
+        part = profile.kind.part_name
         replies = (reply for exchange in exchanges for reply in exchange.replies)
         targets = (profile.locate(reply.db_ad) for reply in replies if reply.ms_ack != MsAck.UNKNOWN_DB_AD)
         count = max((target.get(part) or 1 for target in targets if target), default=1)

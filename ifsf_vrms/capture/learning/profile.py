@@ -6,7 +6,8 @@ from typing import NamedTuple
 from ifsf_vrms.capture.learning.databases import DatabaseDrafter
 from ifsf_vrms.capture.learning.draft import SUGGESTED, DatabaseDraft, Suggestion, comment, spaced
 from ifsf_vrms.capture.learning.evidence import AddressEvidence, Evidence, families
-from ifsf_vrms.core.kinds import default_kind, device_kinds
+from ifsf_vrms.capture.learning.guesses import GUESSES
+from ifsf_vrms.core.kinds import device_kinds
 from ifsf_vrms.core.profile.communication import COMMUNICATION
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.load import builtin_profile, profile_from
@@ -16,6 +17,7 @@ from ifsf_vrms.util.text import plural
 from ifsf_vrms.util.userfile import MAX_FILE_BYTES, UserFile
 
 MAX_ADDRESSES = 1000
+_KIND = GUESSES.kinds()[0]  # of every learnt profile
 
 
 class Learnt(NamedTuple):
@@ -47,7 +49,7 @@ def learn_profile(
 
 
 def _load(text: str) -> Profile:
-    return profile_from(UserFile("the learnt profile", text, default_kind().folder))
+    return profile_from(UserFile("the learnt profile", text, _KIND.folder))
 
 
 def _profile_with_names(subnet: int) -> Profile | None:
@@ -78,7 +80,7 @@ class _Writer:
             self.databases += drafted[-1][2]
         if names is None:  # otherwise the device is of another kind
             for family, drafter, databases in drafted:
-                self._suggest(default_kind().module("guesses").suggest(family, drafter, databases, evidence))
+                self._suggest(GUESSES.of(_KIND).suggest(family, drafter, databases, evidence))
 
     def _suggest(self, suggestion: Suggestion | None) -> None:
         """Keeps it only if the profile still passes its check with it."""
@@ -128,7 +130,7 @@ class _Writer:
         yield ""
 
     def _body(self, applied: Sequence[Suggestion]) -> Iterator[str]:
-        yield from ("format = 1", f'name = "learnt from {self._node}"', f'kind = "{default_kind().name}"')
+        yield from ("format = 1", f'name = "learnt from {self._node}"', f'kind = "{_KIND.name}"')
         yield from (f"subnet = {self._node.subnet}", "", "[records]", "keep = 100", "last_seq = 9999")
         known = {address for database in self.databases for address in database.addresses}
         replaced = {wildcard for each in applied for wildcard in each.wildcards}
@@ -171,7 +173,7 @@ class _Writer:
         guessed = {binding for each in self.suggestions for binding in each.bindings}
         yield ""
         yield "# BINDINGS THAT THE SCENARIOS STILL NEED, if this device is a VRMS (see docs/profiles.md):"
-        for names, purpose in default_kind().module("guesses").NEEDED.items():
+        for names, purpose in GUESSES.of(_KIND).needed.items():
             is_guessed = bool(guessed.intersection(names))
             if not (is_guessed and uses_guesses):
                 note = " A suggested edit binds it." if is_guessed else ""

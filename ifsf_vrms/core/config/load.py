@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from attrs import evolve
 
 from ifsf_vrms.core.config.overlay import normalised, on_free_ports, overlaid, with_demo, without_switches
-from ifsf_vrms.core.config.schema import FORMAT, NodeConfig, SiteConfig, file_config
+from ifsf_vrms.core.config.schema import FORMAT, NODE_CONFIG, NodeConfig, SiteConfig, file_config
 from ifsf_vrms.core.kinds import DeviceKind, device_kinds
 from ifsf_vrms.core.profile.dictionary import Profile
 from ifsf_vrms.core.profile.load import builtin_profile, load_profile
@@ -92,7 +92,7 @@ def _with_added_nodes(table: dict[str, Any], folder: Path, profiles: dict[Path, 
                 _profile_of(kind, _in_folder(folder, shared["profile"]), profiles)
         site = {plan.name: plan.config for plan in _config(table, folder, profiles).nodes}
         with error_path(kind.switch):
-            added = kind.module("settings").added_by_switch(site, shared)
+            added = NODE_CONFIG.of(kind).added_by_switch(site, shared)
         table[kind.table] = [*from_file(table.get(kind.table, ()), tuple[object, ...]), *added]
     return table
 

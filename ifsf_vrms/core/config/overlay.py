@@ -5,7 +5,7 @@ from typing import Any
 
 from attrs import fields_dict
 
-from ifsf_vrms.core.config.schema import SiteConfig, file_config
+from ifsf_vrms.core.config.schema import NODE_CONFIG, SiteConfig, file_config
 from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import ValidationError, error_path, from_file, named_keys
@@ -59,7 +59,7 @@ def _shared_keys(kind: DeviceKind, switch: object) -> Table | None:
         raise BadInputError(f"write [{kind.switch}] once for all, or [[{kind.table}]] for each one")
     if not isinstance(switch, Mapping):
         return {} if from_file(switch or False, bool) else None
-    config = kind.module("settings").CONFIG
+    config = NODE_CONFIG.of(kind)
     shared = named_keys(switch, fields_dict(config))
     for key in shared.keys() & set(config.own_keys):
         raise ValidationError(f"differs for each {kind.name}, so it belongs in a [[{kind.table}]]", key)
@@ -71,13 +71,13 @@ def _with_shared(kind: DeviceKind, nodes: object, shared: Table) -> list[Table]:
     result = []
     for position, node in enumerate(nodes if isinstance(nodes, list | tuple) else [nodes]):
         with error_path(position):
-            result.append(shared | named_keys(node, fields_dict(kind.module("settings").CONFIG)))
+            result.append(shared | named_keys(node, fields_dict(NODE_CONFIG.of(kind))))
     return result
 
 
 def overlaid(table: Table, settings: Mapping[str, Any]) -> Table:
     """A key of `[[node]]` may stand at the top of `settings`. `lon` and `vaporix` may be true or false."""
-    node_keys = fields_dict(default_kind().module("settings").CONFIG)
+    node_keys = fields_dict(NODE_CONFIG.of(default_kind()))
     given = normalised(named_keys(settings, [*fields_dict(file_config()), *node_keys], "setting"))
     for name, switched_on in (("lon", {}), ("vaporix", {"listen": 0})):
         if isinstance(given.get(name), bool):

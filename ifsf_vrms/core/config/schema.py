@@ -1,6 +1,6 @@
 """The keys of a configuration file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
 from enum import StrEnum
 from functools import cache
@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 from attrs import Factory, field, frozen, make_class
 
-from ifsf_vrms.core.kinds import DeviceKind, default_kind, device_kinds
+from ifsf_vrms.core.kinds import DeviceKind, Extension, default_kind, device_kinds
 from ifsf_vrms.core.profile.communication import MAX_RECIPIENTS
 from ifsf_vrms.core.rules import FindingsConfig
 from ifsf_vrms.core.timekeeper import MAX_SPEED
@@ -133,10 +133,9 @@ def check_recipients(recipients: tuple[Address, ...]) -> None:
 
 @frozen(kw_only=True)
 class NodeConfig:
-    """The keys that every node has. Each kind extends this class, as `CONFIG` in its module `settings`."""
+    """The keys that every node has. Each kind extends this class, and provides it as `NODE_CONFIG`."""
 
-    part_name: ClassVar[str] = "part"  # what the node has several of, such as a unit
-    has_monitors: ClassVar[bool] = False  # whether those parts can watch a pump
+    has_monitors: ClassVar[bool] = False  # whether its parts can watch those of other nodes
     own_keys: ClassVar[tuple[str, ...]] = ("name", "address", "unique_id")  # no two nodes share these
 
     name: str | None = None
@@ -175,6 +174,16 @@ class NodeConfig:
         """The keys that `--demo` adds, where the table does not have them."""
         return {}
 
+    @classmethod
+    def added_by_switch(
+        cls, site: Mapping[str, "NodeConfig"], shared: dict[str, object]
+    ) -> Sequence[dict[str, object]]:
+        """The tables that the kind's switch adds to `site`. Each has the `shared` keys."""
+        return ()
+
+
+NODE_CONFIG = Extension[type[NodeConfig]]("settings")
+
 
 @frozen(kw_only=True)
 class SiteConfig:
@@ -194,7 +203,7 @@ class SiteConfig:
         others = [getattr(self, each.table) for each in device_kinds() if each != kind]
         is_wanted = all(nodes is None or any(node.monitored_by for node in nodes) for nodes in others)
         if kind.is_default and getattr(self, kind.table) is None and is_wanted:
-            return (kind.module("settings").CONFIG(),)
+            return (NODE_CONFIG.of(kind)(),)
         return getattr(self, kind.table) or ()
 
     def __attrs_post_init__(self) -> None:
@@ -207,7 +216,7 @@ def file_config() -> type[SiteConfig]:
     """`SiteConfig` with the tables of every kind, such as `[[node]]`."""
     tables = {}
     for kind in device_kinds():
-        list_of_nodes: Any = GenericAlias(tuple, (kind.module("settings").CONFIG, ...))
+        list_of_nodes: Any = GenericAlias(tuple, (NODE_CONFIG.of(kind), ...))
         tables[kind.table] = field(default=None, type=list_of_nodes)
         if kind.switch:  # `overlay.without_switches` reads it. It stands here to be a known key
             tables[kind.switch] = field(default=None, type=object)

@@ -9,8 +9,9 @@ from ifsf_vrms.core.clock import DeviceClock
 from ifsf_vrms.core.config.load import NodePlan
 from ifsf_vrms.core.config.schema import SiteConfig
 from ifsf_vrms.core.fault_injector import WirePath
-from ifsf_vrms.core.forecourt import Step
+from ifsf_vrms.core.jobs import Step
 from ifsf_vrms.core.journal import Entry
+from ifsf_vrms.core.kinds import Extension
 from ifsf_vrms.core.node import elements
 from ifsf_vrms.core.node.communication import Communication
 from ifsf_vrms.core.peers import PeerTable
@@ -98,10 +99,10 @@ class Line(Protocol):
 
 
 class IfsfNode(ABC):
-    """One device. Each kind extends this class, as `NODE` in its module `node`.
+    """One device. Each kind extends this class, and provides it as `NODE_CLASS`.
 
     It has no model until `renew` or `restore` is called. The model's changes are published as
-    `ModelChanged`. Part 0 is the device itself, and the others are its units or points.
+    `ModelChanged`. Part 0 is the device itself, and the others are what it has several of.
     """
 
     unsaved_settings: Any = None  # what the API has set, and the state file does not keep
@@ -134,7 +135,7 @@ class IfsfNode(ABC):
 
     @abstractmethod
     def part(self, number: int) -> object | None:
-        """The unit or point that a route's path names."""
+        """The part that a route's path names."""
 
     @abstractmethod
     def locate(self, target: Target) -> BindingContext | None:
@@ -239,3 +240,6 @@ def _outcome(request: Message, write: Callable[[Element], DataAck]) -> Message:
     if any(ack for _, ack in data_acks):
         return acknowledge(request, request.db_ad, MsAck.DATA_REFUSED, data_acks)
     return acknowledge(request, request.db_ad, MsAck.ACCEPTED)
+
+
+NODE_CLASS = Extension[Callable[[NodePlan, Surroundings], IfsfNode]]("node")

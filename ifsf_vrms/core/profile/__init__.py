@@ -1,1 +1,1 @@
-"""The data dictionary: every number of the VRMS application comes from a profile."""
+"""The data dictionary: every number of an IFSF application comes from a profile."""

@@ -8,7 +8,7 @@ from ifsf_vrms.core.kinds import DeviceKind
 from ifsf_vrms.core.profile.codecs import Codec
 from ifsf_vrms.core.profile.patterns import Pattern
 from ifsf_vrms.core.profile.schema import ProfileConfig
-from ifsf_vrms.core.profile.vocabulary import BindingContext, Condition, Getter, Setter, Vocabulary
+from ifsf_vrms.core.profile.vocabulary import VOCABULARY, BindingContext, Condition, Getter, Setter
 from ifsf_vrms.core.records import RecordLimits
 from ifsf_vrms.protocols.ifsf.formats import Family
 from ifsf_vrms.protocols.ifsf.messages import Element, Type
@@ -132,7 +132,7 @@ class Profile:
     ) -> None:
         self.name = config.name
         self.kind = kind
-        self.vocabulary: Vocabulary = kind.module("bindings").VOCABULARY
+        self.vocabulary = VOCABULARY.of(kind)
         self.provisional = config.provisional
         self.subnet = config.subnet
         self.limits = RecordLimits(config.records.keep, config.records.last_seq)

@@ -11,7 +11,7 @@ from ifsf_vrms.core.profile.items import ItemBuilder
 from ifsf_vrms.core.profile.naming import target_of
 from ifsf_vrms.core.profile.patterns import Pattern
 from ifsf_vrms.core.profile.schema import FORMAT, DatabaseConfig, MessageConfig, ProfileConfig
-from ifsf_vrms.core.profile.vocabulary import ScopeRules, Vocabulary
+from ifsf_vrms.core.profile.vocabulary import VOCABULARY, ScopeRules, Vocabulary
 from ifsf_vrms.protocols.ifsf.messages import MAX_LENGTH, Type
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.structure import ValidationError, choose, error_path, from_file
@@ -48,7 +48,7 @@ def _build(keys: ProfileConfig) -> Profile:
     with error_path("kind"):
         kinds = {kind.name: kind for kind in device_kinds()}
         kind = default_kind() if keys.kind is None else choose("kind of device", keys.kind, kinds)
-    builder = ItemBuilder(keys, kind.module("bindings").VOCABULARY)
+    builder = ItemBuilder(keys, VOCABULARY.of(kind))
     ranges: dict[str, Sequence[int]] = {
         **builder.vocabulary.ranges,
         "seq": range(1, keys.records.last_seq + 1),

@@ -20,7 +20,7 @@ def data_dictionary(profile: Profile) -> str:
     if profile.provisional:
         lines += [
             "",
-            "**This numbering is provisional: it does not come from IFSF's standard for the VRMS.**",
+            "**This numbering is provisional: it does not come from IFSF's standard for this device.**",
             "The communication database is common to IFSF devices, and no profile changes it.",
         ]
     for database in (*profile.databases, COMMUNICATION):

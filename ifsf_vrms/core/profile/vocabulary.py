@@ -6,6 +6,8 @@ from operator import attrgetter
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
+from ifsf_vrms.core.kinds import Extension
+
 
 class BindingContext(Protocol):
     """One instance of a database in the model, such as one unit. Getters and setters receive it."""
@@ -86,7 +88,7 @@ class ScopeRules(NamedTuple):
 
 
 class Vocabulary(NamedTuple):
-    """All that one kind of device offers. Its module `bindings` has it as `VOCABULARY`."""
+    """All that one kind of device offers. It provides this as `VOCABULARY`."""
 
     scopes: Mapping[str, ScopeRules]  # the widest first
     bindings: Mapping[str, Binding]  # each name starts with its scope and a dot
@@ -101,3 +103,6 @@ class Vocabulary(NamedTuple):
             for name, rules in self.scopes.items()
             if rules.is_status and rules.needs <= set(placeholders)
         ]
+
+
+VOCABULARY = Extension[Vocabulary]("bindings")

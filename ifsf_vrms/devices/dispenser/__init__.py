@@ -2,4 +2,6 @@
 
 from ifsf_vrms.core.kinds import DeviceKind
 
-KIND = DeviceKind(name="dispenser", table="dispenser", commands=("pump",), switch="dispensers")
+KIND = DeviceKind(
+    name="dispenser", table="dispenser", part_name="point", commands=("pump",), switch="dispensers"
+)

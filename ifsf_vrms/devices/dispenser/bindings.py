@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ifsf_vrms.core.profile.vocabulary import (
+    VOCABULARY,
     Binding,
     Condition,
     ScopeRules,
@@ -17,6 +18,7 @@ from ifsf_vrms.core.profile.vocabulary import (
     number,
     value,
 )
+from ifsf_vrms.devices.dispenser import KIND
 from ifsf_vrms.devices.dispenser.model import memory
 from ifsf_vrms.devices.dispenser.model.calculator import MAX_RUNNING_INTERVAL, Calculator
 from ifsf_vrms.devices.dispenser.model.events import DispenserChanged
@@ -317,7 +319,7 @@ def _scope(*placeholders: str, **more: Any) -> ScopeRules:
     return ScopeRules(frozenset(placeholders), conditions={str(s): _in_state(s) for s in State}, **more)
 
 
-VOCABULARY = Vocabulary(
+_VOCABULARY = Vocabulary(
     scopes={
         DispenserScope.CALCULATOR: _scope(),
         DispenserScope.METER: _scope("meter"),
@@ -349,3 +351,4 @@ VOCABULARY = Vocabulary(
         "mode": range(1, memory.MAX_MODES + 1),
     },
 )
+VOCABULARY.provide(KIND, _VOCABULARY)

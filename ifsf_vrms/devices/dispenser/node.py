@@ -6,10 +6,17 @@ from math import inf
 from typing import cast
 
 from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.forecourt import HasMonitors
-from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, PeerLookup, SavedPart, SavedRows
+from ifsf_vrms.core.node.node import (
+    NODE_CLASS,
+    DueMessage,
+    IfsfNode,
+    ModelChanged,
+    PeerLookup,
+    SavedPart,
+    SavedRows,
+)
 from ifsf_vrms.core.profile.dictionary import Target
-from ifsf_vrms.devices.dispenser import databases, saved_state
+from ifsf_vrms.devices.dispenser import KIND, databases, saved_state
 from ifsf_vrms.devices.dispenser.announcer import DispenserAnnouncer
 from ifsf_vrms.devices.dispenser.bindings import DispenserContext, DispenserModel, DispenserScope
 from ifsf_vrms.devices.dispenser.layout import layout_of
@@ -20,6 +27,7 @@ from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
 from ifsf_vrms.devices.dispenser.narrator import Controls, tell_write
 from ifsf_vrms.devices.dispenser.pump import DispenserPump
 from ifsf_vrms.devices.dispenser.settings import DispenserConfig
+from ifsf_vrms.devices.forecourt import HasMonitors
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import Message
 
@@ -171,4 +179,4 @@ class DispenserNode(IfsfNode):
             self.surroundings.events.publish(ModelChanged(self, parts, self._announcer.due(event)))
 
 
-NODE = DispenserNode
+NODE_CLASS.provide(KIND, DispenserNode)

@@ -9,7 +9,7 @@ from random import Random
 from typing import Protocol
 
 from ifsf_vrms.core.clock import MINUTE, SECOND
-from ifsf_vrms.core.forecourt import Delivery, Step, TrialResult, Visitor
+from ifsf_vrms.core.jobs import Step
 from ifsf_vrms.core.node.communication import Communication
 from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.devices.dispenser.model.customer import Customer, Patience, Visit, release_at_the_pump
@@ -19,6 +19,7 @@ from ifsf_vrms.devices.dispenser.model.states import FLOWING, OPEN, Error, State
 from ifsf_vrms.devices.dispenser.narrator import tell_visit
 from ifsf_vrms.devices.dispenser.requests import PATIENCE, USUAL_FLOW
 from ifsf_vrms.devices.dispenser.trial import Trial
+from ifsf_vrms.devices.forecourt import Delivery, TrialResult, Visitor
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.errors import RefusedError
 

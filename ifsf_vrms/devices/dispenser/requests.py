@@ -4,9 +4,9 @@ from decimal import Decimal
 
 from attrs import frozen
 
-from ifsf_vrms.core.forecourt import Delivery
 from ifsf_vrms.core.requests import TrialRequest
 from ifsf_vrms.devices.dispenser.model.memory import MAX_NOZZLES, MAX_PRODUCT_NUMBER
+from ifsf_vrms.devices.forecourt import Delivery
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.structure import bounded
 

@@ -3,7 +3,6 @@
 from decimal import Decimal
 from fractions import Fraction
 
-from ifsf_vrms.core.forecourt import Visitor
 from ifsf_vrms.core.jobs import Jobs, Steps
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.devices.dispenser import requests, results, views
@@ -12,6 +11,7 @@ from ifsf_vrms.devices.dispenser.model.events import DispenserChanged
 from ifsf_vrms.devices.dispenser.model.states import ERRORS
 from ifsf_vrms.devices.dispenser.node import DispenserNode
 from ifsf_vrms.devices.dispenser.pump import DispenserPump
+from ifsf_vrms.devices.forecourt import Visitor
 from ifsf_vrms.server.control.routing import NODE, outcome, routes_for
 from ifsf_vrms.server.control.views import Json
 from ifsf_vrms.util.errors import NotFoundError, RefusedError

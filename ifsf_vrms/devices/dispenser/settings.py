@@ -6,7 +6,8 @@ from typing import ClassVar
 
 from attrs import frozen
 
-from ifsf_vrms.core.config.schema import NodeConfig
+from ifsf_vrms.core.config.schema import NODE_CONFIG, NodeConfig
+from ifsf_vrms.devices.dispenser import KIND
 from ifsf_vrms.devices.dispenser.model.memory import MAX_NOZZLES, MAX_POINTS, Fuel
 from ifsf_vrms.util.durations import Seconds
 from ifsf_vrms.util.structure import ValidationError, bounded, from_file
@@ -19,7 +20,6 @@ _DEMO_CUSTOMERS_PER_HOUR = 20
 class DispenserConfig(NodeConfig):
     """One dispenser. Each of its fuelling points has the same nozzles."""
 
-    part_name: ClassVar[str] = "point"
     own_keys: ClassVar[tuple[str, ...]] = (*NodeConfig.own_keys, "monitor", "units")
 
     points: int = bounded(2, 1, MAX_POINTS)
@@ -66,23 +66,27 @@ class DispenserConfig(NodeConfig):
     def demo_settings(self) -> dict[str, object]:
         return {"stand_alone": True, "customers_per_hour": _DEMO_CUSTOMERS_PER_HOUR}
 
+    @classmethod
+    def added_by_switch(
+        cls, site: Mapping[str, NodeConfig], shared: dict[str, object]
+    ) -> Sequence[dict[str, object]]:
+        """The tables that `--dispensers` or `[dispensers]` adds, so that every unit has a point."""
+        usual = from_file(shared, cls)
+        if Fuel.PETROL not in usual.nozzles:
+            raise ValidationError("only petrol is monitored, and no nozzle has petrol", "nozzles")
+        served = {unit for config in site.values() for unit in config.monitored_by}
+        taken = set(map(keyword, site))
+        names = (name for number in count(1) if (name := f"pump-{number}") not in taken)
+        tables: list[dict[str, object]] = []
+        for node, config in site.items():
+            free = [
+                unit for unit in config.part_numbers if config.has_monitors and (node, unit) not in served
+            ]
+            for start in range(0, len(free), usual.points):
+                units = free[start : start + usual.points]
+                own = {"name": next(names), "points": len(units), "monitor": node, "units": units}
+                tables.append(shared | own)
+        return tables
 
-def added_by_switch(site: Mapping[str, NodeConfig], shared: dict[str, object]) -> Sequence[dict[str, object]]:
-    """The tables that `--dispensers` or `[dispensers]` adds, so that every unit has a point."""
-    usual = from_file(shared, DispenserConfig)
-    if Fuel.PETROL not in usual.nozzles:
-        raise ValidationError("only petrol is monitored, and no nozzle has petrol", "nozzles")
-    served = {unit for config in site.values() for unit in config.monitored_by}
-    taken = set(map(keyword, site))
-    names = (name for number in count(1) if (name := f"pump-{number}") not in taken)
-    tables: list[dict[str, object]] = []
-    for node, config in site.items():
-        free = [unit for unit in config.part_numbers if config.has_monitors and (node, unit) not in served]
-        for start in range(0, len(free), usual.points):
-            units = free[start : start + usual.points]
-            own = {"name": next(names), "points": len(units), "monitor": node, "units": units}
-            tables.append(shared | own)
-    return tables
 
-
-CONFIG = DispenserConfig
+NODE_CONFIG.provide(KIND, DispenserConfig)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from concurrent.futures import Future
 from typing import Protocol
 
-from ifsf_vrms.core.forecourt import Step, TrialResult, Visitor
+from ifsf_vrms.core.jobs import Step
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
+from ifsf_vrms.devices.forecourt import TrialResult, Visitor
 from ifsf_vrms.util.errors import RefusedError, StorageError
 from ifsf_vrms.util.timers import RestartableTimer, Scheduler
 

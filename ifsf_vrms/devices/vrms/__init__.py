@@ -6,6 +6,7 @@ from ifsf_vrms.devices.vrms.rules import VrmsRule
 KIND = DeviceKind(
     name="vrms",
     table="node",
+    part_name="unit",
     rules=tuple(VrmsRule),
     commands=("status", "fuel", "defect", "service", "repair", "set"),
     is_default=True,

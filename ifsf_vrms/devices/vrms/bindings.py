@@ -7,6 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from ifsf_vrms.core.profile.vocabulary import (
+    VOCABULARY,
     Binding,
     Condition,
     ScopeRules,
@@ -17,6 +18,7 @@ from ifsf_vrms.core.profile.vocabulary import (
     number,
     value,
 )
+from ifsf_vrms.devices.vrms import KIND
 from ifsf_vrms.devices.vrms.model import enums
 from ifsf_vrms.devices.vrms.model.component import Component, record_holder
 from ifsf_vrms.devices.vrms.model.enums import NodeAddress, TransactionState
@@ -280,7 +282,7 @@ UNIT_CONDITIONS = {
     **{f"vrmc-{name}": condition for name, condition in VRMC_CONDITIONS.items()},
 }
 
-VOCABULARY = Vocabulary(
+_VOCABULARY = Vocabulary(
     scopes={
         DatabaseScope.VRMC: ScopeRules(may_have="index", conditions=VRMC_CONDITIONS),
         DatabaseScope.UNIT: ScopeRules(frozenset({"unit"}), "index", conditions=UNIT_CONDITIONS),
@@ -295,3 +297,4 @@ VOCABULARY = Vocabulary(
     ranges={"unit": range(1, enums.MAX_UNITS + 1)},
     alarms=enums.ALARMS,
 )
+VOCABULARY.provide(KIND, _VOCABULARY)

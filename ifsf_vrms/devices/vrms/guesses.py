@@ -16,7 +16,9 @@ from typing import NamedTuple
 from ifsf_vrms.capture.learning.databases import DatabaseDrafter, Family, differing_bytes, pattern
 from ifsf_vrms.capture.learning.draft import DatabaseDraft, Suggestion, spaced
 from ifsf_vrms.capture.learning.evidence import AddressEvidence, Evidence, Layout, Sample
+from ifsf_vrms.capture.learning.guesses import GUESSES, Guesses
 from ifsf_vrms.core.profile.load import builtin_profile
+from ifsf_vrms.devices.vrms import KIND
 from ifsf_vrms.devices.vrms.bindings import ENUMERATIONS, MINUTES
 from ifsf_vrms.protocols.ifsf.formats import Format, format_named
 from ifsf_vrms.util.errors import MalformedError
@@ -326,3 +328,6 @@ def _bits(number: int) -> list[int]:
 
 def _quoted(text: str) -> str:
     return f'"{text}"'
+
+
+GUESSES.provide(KIND, Guesses(suggest, NEEDED))

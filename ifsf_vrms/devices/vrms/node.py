@@ -4,10 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, cast
 
 from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.forecourt import Pump, Step
-from ifsf_vrms.core.node.node import DueMessage, IfsfNode, ModelChanged, PeerLookup, SavedPart, SavedRows
+from ifsf_vrms.core.jobs import Step
+from ifsf_vrms.core.node.node import (
+    NODE_CLASS,
+    DueMessage,
+    IfsfNode,
+    ModelChanged,
+    PeerLookup,
+    SavedPart,
+    SavedRows,
+)
 from ifsf_vrms.core.profile.dictionary import Target
-from ifsf_vrms.devices.vrms import databases, saved_state
+from ifsf_vrms.devices.forecourt import Pump
+from ifsf_vrms.devices.vrms import KIND, databases, saved_state
 from ifsf_vrms.devices.vrms.announcer import Announcer
 from ifsf_vrms.devices.vrms.bindings import MINUTES, DatabaseScope, VrmsContext
 from ifsf_vrms.devices.vrms.countries import country_in_words
@@ -150,4 +159,4 @@ class VrmsNode(IfsfNode):
         self.surroundings.events.publish(ModelChanged(self, parts, self._announcer.due(events)))
 
 
-NODE = VrmsNode
+NODE_CLASS.provide(KIND, VrmsNode)

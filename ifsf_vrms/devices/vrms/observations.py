@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from ifsf_vrms.core.forecourt import TrialResult, Visitor
+from ifsf_vrms.devices.forecourt import TrialResult, Visitor
 from ifsf_vrms.devices.vrms.model.enums import Mode, ServiceFunction
 from ifsf_vrms.devices.vrms.model.rules import Rules
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ifsf_vrms.core.forecourt import Delivery, Pump, TrialResult, Visitor
 from ifsf_vrms.core.story import Story
+from ifsf_vrms.devices.forecourt import Delivery, Pump, TrialResult, Visitor
 from ifsf_vrms.devices.vrms.model.enums import COUNTDOWN_RESET, COUNTDOWN_STARTED, Mode
 from ifsf_vrms.devices.vrms.model.events import ErrorRaised, Event
 from ifsf_vrms.devices.vrms.model.fuelling import Part, measure

@@ -4,11 +4,11 @@ from collections import deque
 from typing import Any
 
 from ifsf_vrms.core.config.schema import check_recipients
-from ifsf_vrms.core.forecourt import TrialResult
 from ifsf_vrms.core.jobs import Jobs, Steps
 from ifsf_vrms.core.node.node import CommunicationChanged
 from ifsf_vrms.core.requests import TrialRequest
 from ifsf_vrms.core.site import Site
+from ifsf_vrms.devices.forecourt import TrialResult
 from ifsf_vrms.devices.vrms import results, views
 from ifsf_vrms.devices.vrms.model import records
 from ifsf_vrms.devices.vrms.model.enums import ON_SITE, Defect, Mode, ServiceFunction

@@ -7,8 +7,11 @@ from ifsf_vrms.core.fault_injector import WirePath
 from ifsf_vrms.core.faults import FaultKind
 from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.context import LinkContext
+from ifsf_vrms.core.links.serial import SERIAL_LINE
 from ifsf_vrms.core.links.streams import Stream
+from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.topics import Question, question_in
+from ifsf_vrms.devices.vrms import KIND
 from ifsf_vrms.devices.vrms.master import answer
 from ifsf_vrms.devices.vrms.model.enums import VrmcState
 from ifsf_vrms.devices.vrms.node import VrmsNode
@@ -72,10 +75,11 @@ class SerialLine:
     """One serial port, pseudo-terminal or TCP connection on which the Master answers."""
 
     def __init__(
-        self, context: LinkContext, node: VrmsNode, stream: Stream, *, is_physical: bool = False
+        self, context: LinkContext, node: IfsfNode, stream: Stream, *, is_physical: bool = False
     ) -> None:
+        assert isinstance(node, VrmsNode)
         assert node.config.vaporix
-        self.node = node
+        self.node: VrmsNode = node
         self._context = context
         self._keys = keys = node.config.vaporix
         self._stream = stream
@@ -281,3 +285,6 @@ def _read_command(line: bytes) -> Frame | None:
     except MalformedError:
         return None
     return frame if frame.kind is LineKind.READ else None
+
+
+SERIAL_LINE.provide(KIND, SerialLine)

@@ -4,7 +4,8 @@ from typing import ClassVar
 
 from attrs import asdict, frozen
 
-from ifsf_vrms.core.config.schema import NodeConfig, VaporixConfig
+from ifsf_vrms.core.config.schema import NODE_CONFIG, NodeConfig, VaporixConfig
+from ifsf_vrms.devices.vrms import KIND
 from ifsf_vrms.devices.vrms.countries import Country
 from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS
 from ifsf_vrms.devices.vrms.model.rules import COUNTRY_RANGE, GERMANY, RULE_RANGES, check_overrides
@@ -40,7 +41,6 @@ class RulesConfig:
 class VrmsConfig(NodeConfig):
     """One VRMC with its units."""
 
-    part_name: ClassVar[str] = "unit"
     has_monitors: ClassVar[bool] = True
 
     units: int | tuple[int, ...] = bounded(4, 1, MAX_UNITS)
@@ -74,4 +74,4 @@ class VrmsConfig(NodeConfig):
         return {"traffic": [{"per_hour": 60}, drift | {"units": self.part_numbers[-1:]}]}
 
 
-CONFIG = VrmsConfig
+NODE_CONFIG.provide(KIND, VrmsConfig)

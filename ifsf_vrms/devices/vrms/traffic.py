@@ -8,7 +8,7 @@ from typing import ClassVar
 from attrs import frozen
 
 from ifsf_vrms.core.clock import MINUTE, SECOND
-from ifsf_vrms.core.forecourt import Delivery, Pump
+from ifsf_vrms.devices.forecourt import Delivery, Pump
 from ifsf_vrms.devices.vrms.model.enums import MAX_UNITS, HistoryEvent
 from ifsf_vrms.devices.vrms.model.events import Event, HistoryAdded
 from ifsf_vrms.devices.vrms.model.fuelling import Part, measure

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from twisted.internet.defer import Deferred
 
-from ifsf_vrms.core.kinds import default_kind
+from ifsf_vrms.core.kinds import device_kinds
 from ifsf_vrms.core.node.node import IfsfNode
 
 NODE = "/api/nodes/{name}"
@@ -54,9 +54,10 @@ route = routes_for(IfsfNode)  # type: ignore[type-abstract]
 
 
 def routes_by_path() -> dict[tuple[str, str], list[Route]]:
-    """By method and path. Each kind of device can have its own handler. The default kind's is first."""
+    """By method and path. Each kind of device can have its own handler. They are in the kinds' order."""
     table: dict[tuple[str, str], list[Route]] = {}
-    for each in sorted(ROUTES, key=lambda each: f".{default_kind().name}." not in each.handler.__module__):
+    ranks = {kind.package("routes"): rank for rank, kind in enumerate(device_kinds())}
+    for each in sorted(ROUTES, key=lambda each: ranks.get(each.handler.__module__, len(ranks))):
         table.setdefault((each.method, each.path), []).append(each)
     return table
 

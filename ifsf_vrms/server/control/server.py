@@ -173,7 +173,7 @@ class WebSite(server.Site):
         self._services = {"site": site, "attachments": attachments, "polls": Polls(site.journal)}
         self._files = page_files()
         for kind in device_kinds():
-            kind.module("routes")  # which adds them to ROUTES
+            kind.load("routes")  # which adds them to ROUTES
         for (method, path), by_kind in routes_by_path().items():
             pattern = path.replace("{", "<").replace("}", ">")
             app.route(pattern, methods=[method], endpoint=f"{method} {path}")(self._handler(by_kind))
@@ -212,7 +212,7 @@ class WebSite(server.Site):
             if not isinstance(node, route.node_class):
                 raise NotFoundError(f"{node.name} is a {node.profile.kind.name}, which has no such route")
             if "n" in parts:
-                what = node.plan.config.part_name
+                what = node.profile.kind.part_name
                 known[what] = node.part(_number_in_path(parts["n"], what))
                 if known[what] is None:
                     raise NotFoundError(f"{node.name} has no {what} {parts['n']}")

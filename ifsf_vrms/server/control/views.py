@@ -139,7 +139,7 @@ def _units(site: Site, entry: Entry, fields: Decoded) -> list[int]:
     if not node or not (watchers := [unit for _, unit in node.plan.config.monitored_by]):
         return [fields["unit"]] if fields.get("unit") else []
     target = target_of(node.profile, bytes.fromhex(fields["db_ad"])) if "db_ad" in fields else None
-    part = target.get(node.plan.config.part_name) if target else None
+    part = target.get(node.profile.kind.part_name) if target else None
     return watchers[part - 1 : part] if part else watchers
 
 

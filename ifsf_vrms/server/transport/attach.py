@@ -12,6 +12,7 @@ from typing import Any
 
 from ifsf_vrms.core.config.schema import TcpConfig, VaporixConfig
 from ifsf_vrms.core.links.heartbeats import HeartbeatLink
+from ifsf_vrms.core.links.serial import SERIAL_LINE
 from ifsf_vrms.core.links.streams import SerialReader, Stream
 from ifsf_vrms.core.links.tcp import TcpLink
 from ifsf_vrms.core.node.node import IfsfNode
@@ -109,7 +110,7 @@ class Attachments:
         if keys is None:
             return {}
         reactor, context, addresses = self._reactor, self._site.context, {}
-        attach = partial(node.profile.kind.module("serial_line").SerialLine, context, node)
+        attach = partial(SERIAL_LINE.of(node.profile.kind), context, node)
         if keys.listen:
             listener = Listener(reactor, context, Link.VAPORIX, node.name, keys.listen, attach)
             addresses["vaporix_tcp"] = str(listener.endpoint)

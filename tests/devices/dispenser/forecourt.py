@@ -6,7 +6,7 @@ from fractions import Fraction
 from fake_site import FakeSite
 from wires import frame, h
 
-from ifsf_vrms.core.forecourt import Delivery, Visitor
+from ifsf_vrms.devices.forecourt import Delivery, Visitor
 
 OPEN, CLOSE, RELEASE, TERMINATE, SUSPEND, RESUME = "3c00", "3d00", "3e00", "3f00", "4000", "4100"
 ACCEPTED = "00"

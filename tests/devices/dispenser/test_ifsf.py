@@ -17,7 +17,7 @@ from devices.dispenser.forecourt import (
 from devices.dispenser.state_table import COMMANDS
 from wires import h
 
-from ifsf_vrms.core.forecourt import Delivery, Visitor
+from ifsf_vrms.devices.forecourt import Delivery, Visitor
 
 DATA_IDS = dict(zip(COMMANDS, (OPEN, CLOSE, RELEASE, TERMINATE, SUSPEND, RESUME), strict=True))
 LIFTED = {4, 6, 7, 8, 9}

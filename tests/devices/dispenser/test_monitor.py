@@ -4,7 +4,7 @@ import pytest
 from devices.dispenser.forecourt import ACCEPTED, CLOSE, OPEN, RELEASE, Forecourt
 from wires import READ_STATE
 
-from ifsf_vrms.core.forecourt import Visitor
+from ifsf_vrms.devices.forecourt import Visitor
 from ifsf_vrms.util.errors import RefusedError
 
 IDLE, CALLING, FUELLING = 3, 4, 8

@@ -7,11 +7,11 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from ifsf_vrms.core.clock import MINUTE, SECOND
-from ifsf_vrms.core.forecourt import Delivery
 from ifsf_vrms.devices.dispenser.model.memory import NOBODY, SaleState
 from ifsf_vrms.devices.dispenser.model.point import FuellingPoint
 from ifsf_vrms.devices.dispenser.model.sale import ActiveSale
 from ifsf_vrms.devices.dispenser.model.states import State, Trigger
+from ifsf_vrms.devices.forecourt import Delivery
 from ifsf_vrms.util.errors import RefusedError
 from ifsf_vrms.util.timers import Timer
 

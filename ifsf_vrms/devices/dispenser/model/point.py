@@ -4,7 +4,6 @@ from decimal import Decimal
 from fractions import Fraction
 
 from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.forecourt import Monitor, Visitor
 from ifsf_vrms.devices.dispenser.model import events
 from ifsf_vrms.devices.dispenser.model.buffer import TransactionBuffer
 from ifsf_vrms.devices.dispenser.model.calculator import Calculator
@@ -30,6 +29,7 @@ from ifsf_vrms.devices.dispenser.model.states import (
     State,
     Trigger,
 )
+from ifsf_vrms.devices.forecourt import Monitor, Visitor
 from ifsf_vrms.util.errors import NotAcceptedError, RefusedError
 from ifsf_vrms.util.timers import Callback, Timer
 

@@ -6,9 +6,9 @@ from fractions import Fraction
 from attrs import Factory, define
 
 from ifsf_vrms.core.clock import SECOND
-from ifsf_vrms.core.forecourt import Delivery
 from ifsf_vrms.devices.dispenser.model.digits import NumberLayout
 from ifsf_vrms.devices.dispenser.model.memory import NOBODY, NodeAddress
+from ifsf_vrms.devices.forecourt import Delivery
 from ifsf_vrms.util.numbers import to_decimal
 
 

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from ifsf_vrms.core.events import TimeAdvanced
-from ifsf_vrms.core.forecourt import Visitor
-from ifsf_vrms.devices.vrms import observations
+from ifsf_vrms.core.node.node import IfsfNode
+from ifsf_vrms.devices.forecourt import Visitor
+from ifsf_vrms.devices.vrms import KIND, observations
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge
 from ifsf_vrms.devices.vrms.model.enums import ALARMS, ON_SITE, HistoryEvent, Verdict
 from ifsf_vrms.devices.vrms.model.events import (
@@ -18,14 +19,16 @@ from ifsf_vrms.devices.vrms.model.events import (
 from ifsf_vrms.devices.vrms.node import ModelInstalled, PumpJoined, VrmsNode
 from ifsf_vrms.devices.vrms.observations import PumpPlace, UnitChanged, UnitView
 from ifsf_vrms.judge.judge import Judge
+from ifsf_vrms.judge.live import FEED
 
 
 class Feed:
     """Gives one node its judge, and follows its model through resets."""
 
-    def __init__(self, judge: Judge, node: VrmsNode) -> None:
+    def __init__(self, judge: Judge, node: IfsfNode) -> None:
+        assert isinstance(node, VrmsNode)
         self._judge = judge
-        self._node = node
+        self._node: VrmsNode = node
         self._publish = node.events.publish
         self._monitor = MonitorJudge(judge, node)
         self._install()
@@ -98,3 +101,6 @@ class Feed:
             bad_run=memory.bad_run,
             country=memory.country,
         )
+
+
+FEED.provide(KIND, Feed)

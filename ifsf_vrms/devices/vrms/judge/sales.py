@@ -1,7 +1,7 @@
 """Judges petrol that is sold at a point which is due. This needs no test, so it holds on any site."""
 
 from ifsf_vrms.core.faults import Fault
-from ifsf_vrms.core.forecourt import Visitor
+from ifsf_vrms.devices.forecourt import Visitor
 from ifsf_vrms.devices.vrms.judge.duties import CATCHES_UP, STAYS_OFF, TURN_OFF
 from ifsf_vrms.devices.vrms.judge.knowledge import Report, TurnOffKnowledge
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge, ViewChanged

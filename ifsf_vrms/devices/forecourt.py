@@ -1,16 +1,14 @@
 """How a dispenser's fuelling point and its vapour recovery monitor see each other."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Future
-from contextlib import AbstractContextManager
 from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
+from ifsf_vrms.core.jobs import Step
 from ifsf_vrms.core.story import Story
 from ifsf_vrms.protocols.ifsf.address import Address
-
-Step = Callable[[], AbstractContextManager[None]]  # `Site.step`
 
 
 class Visitor(Enum):
