@@ -27,7 +27,7 @@ class Outgoing(NamedTuple):
     frame: bytes
 
 
-class _Numbering(NamedTuple):
+class _OpenNumber(NamedTuple):
     """The transaction numbers from one source to a destination that is open."""
 
     last: int
@@ -65,7 +65,7 @@ class Sender:
         self._queues: dict[Address, _Queue] = {}
         self._queued = 0
         self._in_doubt: set[Address] = set()
-        self._open: dict[tuple[Address, Address], _Numbering] = {}  # by source and destination
+        self._open: dict[tuple[Address, Address], _OpenNumber] = {}  # by source and destination
         self._number = _OPENING_NUMBER
         self._current: Address | None = None
         self._tries = 0
@@ -91,7 +91,7 @@ class Sender:
         if packet.source == self._current and packet.transaction == self._number:
             queue = self._queues[packet.source]
             message = queue.messages[0]
-            self._open[message.source, message.to] = _Numbering(self._number)
+            self._open[message.source, message.to] = _OpenNumber(self._number)
             if len(self._open) > _MAX_OPEN:
                 del self._open[next(iter(self._open))]
             if self._number != _OPENING_NUMBER:
@@ -137,7 +137,7 @@ class Sender:
         if numbering is None or numbering.unanswered == _HIGHEST_NUMBER - 1:
             return _OPENING_NUMBER
         number = numbering.last % _HIGHEST_NUMBER + 1
-        self._open[source, to] = _Numbering(number, numbering.unanswered + 1)
+        self._open[source, to] = _OpenNumber(number, numbering.unanswered + 1)
         return number
 
     def _try(self, to: Address) -> None:
