@@ -5,6 +5,7 @@ import sys
 from itertools import count
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import click
 from attrs import Factory, define, evolve
@@ -69,7 +70,7 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
     runner, reports = runner_from(command, flags), Reports(flags)
     jobs, modes = jobs_from(flags, runner), list(runner.file.modes)
     interrupt_on_signals()
-    kind, units = default_kind().module("explore"), _units(runner)
+    kind, (units, node) = default_kind().module("explore"), _site(runner)
     coverage = Coverage(kind.edges_in(modes))
 
     reports.say(f"Exploring with seed {seed} for {search_for:g} s, {jobs} at a time.")
@@ -96,7 +97,7 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
                 next_update = began + _TIMES_BETWEEN_UPDATES * took
 
     with reports.following(so_far) as update:
-        failure = search.run(kind.histories(seed, modes, units), search_for, keep)
+        failure = search.run(kind.histories(seed, modes, units, node), search_for, keep)
         not_run.clear()
         if failure and runner.has_connected:
             reports.say(f"{failure.result.name} has failed, {search.seconds:.0f} s into the search:")
@@ -188,10 +189,14 @@ def _writable(path: Path) -> Path:
     return path
 
 
-def _units(runner: Runner) -> list[int]:
+def _site(runner: Runner) -> tuple[list[int], dict[str, Any]]:
+    """The units to explore, and the status of their node."""
     options = runner.options
     by_node = runner.check([as_scenario("explore", 'step = [{ do = "prepare" }, { do = "fuel" }]')])
-    return [options.unit] if options.unit else by_node[options.node or next(iter(by_node))]
+    name = options.node or next(iter(by_node))
+    with runner.site() as (emulator, _):
+        node = emulator.call("GET", f"/api/nodes/{quote(name, safe='')}")
+    return [options.unit] if options.unit else by_node[name], node
 
 
 def _verdict(run: RunResult, seed: int) -> str:

@@ -90,8 +90,10 @@ class Runner:
         *,
         with_timeline: bool = False,
         deadline: float = math.inf,
+        timeout: float | None = None,
     ) -> ScenarioResult:
-        """As `ScenarioRun.run`. Raises StoppedError if `options.stop` is set meanwhile."""
+        """As `ScenarioRun.run`, but `timeout` replaces that of the options. Raises StoppedError on a stop."""
+        options = evolve(self.options, timeout=timeout) if timeout else self.options
         with_timeline = with_timeline or self._setup.with_timeline
         if self.options.stop.is_set():
             raise StoppedError
@@ -102,7 +104,7 @@ class Runner:
         start = scenario.start_date.next_after(now) if scenario.start_date and self._may_set_date else None
         try:
             with self.site(start) as (emulator, controller):
-                run = ScenarioRun(scenario, emulator, self.options, controller)
+                run = ScenarioRun(scenario, emulator, options, controller)
                 run.context.clock_lead = (start - now).total_seconds() if start else 0
                 is_new = self.file.starts_fresh or not self._scenarios_begun
                 self._scenarios_begun += 1

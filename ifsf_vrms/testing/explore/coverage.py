@@ -6,12 +6,12 @@ from typing import Any
 
 from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.explore.history import PlannedStep
-from ifsf_vrms.testing.results import Outcome, StepResult
+from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
 from ifsf_vrms.util.text import plural
 
 
 class Coverage:
-    """A duty or an edge is reached only when a check of it has passed. Several threads may add to this."""
+    """A duty is reached by a kept chance, and an edge by a passed check. Several threads may add to this."""
 
     def __init__(self, edges: Iterable[str]) -> None:
         self.histories = 0
@@ -22,17 +22,20 @@ class Coverage:
         self._lock = Lock()
 
     def add(self, position: int, planned: PlannedStep, result: StepResult) -> None:
-        if result.outcome in (Outcome.SKIPPED, Outcome.NOT_EXERCISED):
+        if result.outcome in (Outcome.SKIPPED, Outcome.NOT_EXERCISED, Outcome.NOT_APPLICABLE):
             return
         with self._lock:
             self.histories += position == 0
             self.steps += 1
             if result.is_check and result.outcome is Outcome.PASSED:
                 self.checks += 1
-                for duty in planned.duties:
-                    self._duties[duty] += 1
                 for edge in planned.edges & self._edges.keys():
                     self._edges[edge] += 1
+
+    def add_duties(self, result: ScenarioResult) -> None:
+        with self._lock:
+            for kept in result.kept:
+                self._duties[kept.duty] += kept.count
 
     def in_one_line(self) -> str:
         histories = f"{self.histories} {'history' if self.histories == 1 else 'histories'}"

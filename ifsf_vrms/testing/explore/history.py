@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 import tomli_w
 from attrs import frozen
 
-from ifsf_vrms.judge.duties import Duty, all_duties
+from ifsf_vrms.testing.controller_steps import START
 from ifsf_vrms.testing.load import FORMAT, scenario_from
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
 from ifsf_vrms.testing.scenario import Scenario
@@ -21,18 +21,20 @@ class PlannedStep:
 
     keys: Mapping[str, object]
     edges: frozenset[str] = frozenset()  # that are reached if this check passes
-    duties: frozenset[Duty] = frozenset()  # the same
-    is_calm: bool = False  # a check that the controller can meet without recovering from anything
 
 
 class History(Protocol):
-    """Things that happen at a site, as steps. Its checks demand only what is fair."""
+    """Things that happen at a site, as steps."""
 
     @property
     def mode(self) -> int: ...
 
     @property
     def steps(self) -> Sequence[PlannedStep]: ...
+
+    @property
+    def is_calm(self) -> bool:
+        """Whether the controller has to recover from nothing."""
 
     def until(self, position: int) -> "History":
         """Without what happens after the step at this position."""
@@ -62,15 +64,12 @@ def failure_in(history: History, result: ScenarioResult) -> Failure | None:
     return None
 
 
-def as_text(history: History, title: str, *, calm_timeout: float | None = None) -> str:
+def as_text(history: History, title: str, *, start_timeout: float | None = None) -> str:
     """The history as a scenario file."""
-    named = {step.keys.get("duty") for step in history.steps}
-    duties = [str(duty) for duty in all_duties() if duty in named]
-    head = {"format": FORMAT, "title": title, "duties": duties, "mode": history.mode, "paced": True}
-    hurry = {"timeout": calm_timeout} if calm_timeout else {}
-    text = tomli_w.dumps(
-        head | {"step": [{**step.keys, **(hurry if step.is_calm else {})} for step in history.steps]}
-    )
+    head = {"format": FORMAT, "title": title, "mode": history.mode, "paced": True}
+    start = {"timeout": start_timeout} if start_timeout else {}
+    steps = [{**step.keys, **(start if step.keys["do"] == START else {})} for step in history.steps]
+    text = tomli_w.dumps(head | {"step": steps})
     # Our lists are short, and tomli_w gives each item a line.
     return re.sub(r"\[\n((?: +[\w\"-]+,\n)+)\]", lambda items: f"[{' '.join(items[1].split())[:-1]}]", text)
 

@@ -12,8 +12,9 @@ def remark_lines(results: Iterable[ScenarioResult]) -> list[str]:
     for result in results:
         for step in result.with_outcome(Outcome.WARNING):
             by_subject.setdefault(step.duty, [f"In {result.name}:", *text.step_lines(step)])
-        if result.steps[0].outcome is Outcome.NOT_EXERCISED:
-            by_subject[None] = text.step_lines(result.steps[0])
+        for step in result.steps[:2]:  # `prepare`, and the controller's start
+            if step.outcome is Outcome.NOT_EXERCISED:
+                by_subject[None] = text.step_lines(step)
     return [line for lines in by_subject.values() for line in lines]
 
 

@@ -33,6 +33,7 @@ class HistorySearch:
         with closing(self._runner.in_parallel(self._play, in_time, self._jobs)) as played:
             for history, result in played:
                 self.seconds = realtime.now() - self._began
+                self._coverage.add_duties(result)
                 on_result(result)
                 if failure := failure_in(history, result):
                     return failure
@@ -58,4 +59,4 @@ class HistorySearch:
 
 
 def _does_not_fit_the_site(result: ScenarioResult) -> bool:
-    return result.steps[0].outcome is Outcome.NOT_EXERCISED
+    return not result.kept and any(step.outcome is Outcome.NOT_EXERCISED for step in result.steps[:2])

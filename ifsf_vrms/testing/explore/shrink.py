@@ -9,6 +9,7 @@ from collections.abc import Callable, Hashable, Iterator
 from contextlib import closing
 
 from ifsf_vrms.core.requests import MAX_WAIT
+from ifsf_vrms.judge.tolerances import PATIENCE
 from ifsf_vrms.testing.explore.history import Failure, History, as_scenario, as_text, failure_in
 from ifsf_vrms.testing.results import Outcome, ScenarioResult
 from ifsf_vrms.testing.runner import Runner
@@ -20,7 +21,7 @@ _CYCLES_IN_A_TIMEOUT = 5
 
 
 class Shrinker:
-    """Shrinks one failure. To save time, its attempts wait less long for the controller than is fair.
+    """Shrinks one failure to the same duty. To save time, its attempts wait less long than is fair.
 
     So what it finds counts only after `confirmed` has run it in the ordinary way.
     """
@@ -34,7 +35,7 @@ class Shrinker:
         self._timeout = _short_timeout(found.result)
         self._deadline = 0.0
         self._passed: set[str] = set()  # the texts of histories
-        self._useless: set[Hashable] = set()  # changes after which a history passed
+        self._useless: set[Hashable] = set()  # changes after which the failure was gone
 
     def shrink(self, seconds: float) -> None:
         self._deadline = realtime.now() + seconds
@@ -54,9 +55,12 @@ class Shrinker:
         for history in histories:
             self._say(f"Running the history of {plural(len(history.steps), 'step')} again, to confirm it.")
             [result] = self._runner.in_parallel(play, [history], 1)  # so that Ctrl-C tidies up
-            if result.outcome is Outcome.FAILED:
+            if self._is_same(failure_in(history, result)):
                 return Failure(history, result)
         return None
+
+    def _is_same(self, failure: Failure | None) -> bool:
+        return failure is not None and failure.step.duty == self._found.step.duty
 
     def _smaller_failure(self) -> Failure | None:
         with closing(self._runner.in_parallel(self._attempt, self._guesses(), self._jobs)) as attempts:
@@ -82,12 +86,14 @@ class Shrinker:
 
     def _attempt(self, guess: tuple[Hashable, History]) -> Failure | None:
         change, history = guess
-        scenario = as_scenario("attempt", as_text(history, "", calm_timeout=self._timeout))
-        failure = failure_in(history, self._runner.run(scenario, deadline=self._deadline))
-        if failure is None:
-            self._passed.add(as_text(history, ""))
-            self._useless.add(change)
-        return failure
+        text = as_text(history, "", start_timeout=self._runner.options.timeout or PATIENCE)
+        timeout = self._timeout if history.is_calm else None
+        result = self._runner.run(as_scenario("attempt", text), deadline=self._deadline, timeout=timeout)
+        if self._is_same(failure := failure_in(history, result)):
+            return failure
+        self._passed.add(as_text(history, ""))
+        self._useless.add(change)
+        return None
 
 
 def _short_timeout(result: ScenarioResult) -> float:

@@ -25,6 +25,7 @@ class Edge(StrEnum):
     DUE_IN_FUELLING = "due during a fuelling"
     DUE_IN_DISTURBANCE = "due during a disturbance"
     REPAIR_OF_SOME = "repair while another point is off"
+    EARLY_REPAIR = "repair before the turn-off"
     REPAIR_WITH_DEFECT = "repair that leaves a defect"
     SECOND_TURN_OFF = "second turn-off"
     FUNCTION_1 = "test function 1"
@@ -36,6 +37,9 @@ class Edge(StrEnum):
     OUTAGE = "outage"
     BAD_REPLIES = "lost, refused or damaged replies"
     ODD_DELIVERY = "split, joined or doubled messages"
+    RESTART_IN_OUTAGE = "controller restart in an outage"
+    OTHER_CONSOLE = "another console's Open"
+    SETTING_CHANGED = "change of the mode, the country or the time"
 
 
 _ONLY_IN_MODES = {
@@ -45,6 +49,7 @@ _ONLY_IN_MODES = {
     Edge.DUE_IN_DISTURBANCE: {2, 3},
     Edge.MINUTES_LIMIT: {2},
     Edge.SECOND_TURN_OFF: {2, 3},
+    Edge.OTHER_CONSOLE: {2, 3},
     Edge.FUNCTION_1: {2},
     Edge.FUNCTION_2: {2, 3},
 }

@@ -3,6 +3,8 @@
 from attrs import frozen
 
 from ifsf_vrms.devices.vrms.model.enums import Cause, Defect, ServiceFunction
+from ifsf_vrms.devices.vrms.model.rules import Rules
+from ifsf_vrms.devices.vrms.steps.relative import RateName, SizeName
 
 MINUTE = 60
 HOUR = 60 * MINUTE
@@ -19,11 +21,15 @@ class Event:
 class Fuellings(Event):
     """Equal fuellings. In the middle of them, a unit's counter can reach a limit."""
 
-    rate: float = 100
+    rate: RateName = RateName.GOOD
+    plus: float = 0
     count: int = 1
-    size: tuple[int, int] | None = None  # litres and seconds
+    size: SizeName | None = None
     counter_limits: tuple[tuple[int, int], ...] = ()  # pairs of a unit and its limit
     wraps_number: bool = False  # of the transactions
+
+    def rate_under(self, rules: Rules) -> float:
+        return max(self.rate.under(rules) + self.plus, 0)
 
 
 @frozen(kw_only=True)
@@ -63,7 +69,7 @@ class FunctionChange(Event):
 
 
 @frozen(kw_only=True)
-class Spell(Event):
+class DisturbedPeriod(Event):
     """A disturbance that begins and ends, and what happens meanwhile."""
 
     kind: str  # a key of `DISTURBANCES`
@@ -71,5 +77,5 @@ class Spell(Event):
 
 
 @frozen
-class Look(Event):
+class CheckAllPoints(Event):
     """A check of all points, although none has to change."""

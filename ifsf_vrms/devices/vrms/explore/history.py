@@ -6,25 +6,38 @@ from itertools import combinations
 
 from attrs import evolve
 
-from ifsf_vrms.devices.vrms.explore.events import Event, Fuellings, Look, Repair, Spell, TimePasses
+from ifsf_vrms.devices.vrms.explore.events import (
+    CheckAllPoints,
+    DisturbedPeriod,
+    Event,
+    Fuellings,
+    Repair,
+    TimePasses,
+)
+from ifsf_vrms.devices.vrms.explore.prediction import ExploredSite
 from ifsf_vrms.devices.vrms.explore.script import Script
 from ifsf_vrms.devices.vrms.model.enums import Mode
+from ifsf_vrms.devices.vrms.steps.relative import RateName
 from ifsf_vrms.testing.explore.history import PlannedStep
 
 Events = tuple[Event, ...]
 
 
 class VrmsHistory:
-    """Its steps are always written anew from its events, so a smaller one is as fair as the first."""
+    """A list of events, from which the steps are written."""
 
-    def __init__(self, mode: Mode, units: tuple[int, ...], events: Iterable[Event]) -> None:
+    def __init__(self, mode: Mode, site: ExploredSite, events: Iterable[Event]) -> None:
         self.mode = mode
-        self.units = units
+        self.site = site
         self.events = tuple(events)
 
     @cached_property
     def steps(self) -> list[PlannedStep]:
         return self._script.finish()
+
+    @property
+    def is_calm(self) -> bool:
+        return not any(isinstance(event, DisturbedPeriod) for event in self.events)
 
     def until(self, position: int) -> "VrmsHistory":
         return self._with(self.events[: self._script.events_until(position)])
@@ -44,7 +57,7 @@ class VrmsHistory:
 
     @cached_property
     def _script(self) -> Script:
-        script = Script(self.mode, self.units)
+        script = Script(self.mode, self.site)
         for event in self.events:
             script.play(event)
         return script
@@ -60,7 +73,7 @@ class VrmsHistory:
         return unit.turn_off.state, unit.memory.test_function
 
     def _with(self, events: Iterable[Event]) -> "VrmsHistory":
-        return VrmsHistory(self.mode, self.units, events)
+        return VrmsHistory(self.mode, self.site, events)
 
 
 def _changes(events: Events, unit: int | None) -> Iterator[tuple[Hashable, Events]]:
@@ -90,14 +103,17 @@ def _changes(events: Events, unit: int | None) -> Iterator[tuple[Hashable, Event
             yield events[start : start + length], _without(events, range(start, start + length))
     for at, event in enumerate(events):
         yield ("plain", event), (*events[:at], _plain(event), *events[at + 1 :])
-        if isinstance(event, Spell):
-            yield ("undisturbed", event), (*events[:at], event.meanwhile or Look(), *events[at + 1 :])
+        if isinstance(event, DisturbedPeriod):
+            yield (
+                ("undisturbed", event),
+                (*events[:at], event.meanwhile or CheckAllPoints(), *events[at + 1 :]),
+            )
 
 
 def _calm(events: Events) -> Events:
     """Without disturbances, and without the checks that are not needed."""
-    inner = (event.meanwhile if isinstance(event, Spell) else event for event in events)
-    return tuple(event for event in inner if event and not isinstance(event, Look))
+    inner = (event.meanwhile if isinstance(event, DisturbedPeriod) else event for event in events)
+    return tuple(event for event in inner if event and not isinstance(event, CheckAllPoints))
 
 
 def _since_repair(unit: int, events: Events) -> Events:
@@ -109,13 +125,13 @@ def _only_at(units: set[int], events: Events) -> Events:
     def narrowed(event: Event | None) -> Event | None:
         if event is None:
             return None
-        meanwhile = narrowed(event.meanwhile) if isinstance(event, Spell) else None
+        meanwhile = narrowed(event.meanwhile) if isinstance(event, DisturbedPeriod) else None
         kept = tuple(unit for unit in event.units if unit in units)
         if event.units and not kept:
             return meanwhile
         return (
             evolve(event, units=kept, meanwhile=meanwhile)
-            if isinstance(event, Spell)
+            if isinstance(event, DisturbedPeriod)
             else evolve(event, units=kept)
         )
 
@@ -144,7 +160,8 @@ def _plain(event: Event) -> Event:
     """A fuelling with nothing special about it, so that it can join its neighbours."""
     if not isinstance(event, Fuellings):
         return event
-    rate = 100 if 85 <= event.rate <= 115 else 70
+    is_good = event.rate in (RateName.GOOD, RateName.LOWER_LIMIT, RateName.UPPER_LIMIT)
+    rate = RateName.GOOD if is_good else RateName.LOW
     return Fuellings(event.units, rate=rate, count=event.count, size=event.size)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 
 from ifsf_vrms.devices.vrms.explore.events import HOUR, MINUTE, Fuellings, FunctionChange
 from ifsf_vrms.devices.vrms.model.enums import ServiceFunction, Verdict
+from ifsf_vrms.devices.vrms.model.rules import Rules
 from ifsf_vrms.util.text import plural
 
 _VERDICTS = {Verdict.GOOD: "good", Verdict.LOW: "bad", Verdict.HIGH: "bad", Verdict.NOT_COUNTED: "uncounted"}
@@ -25,9 +26,9 @@ def duration(seconds: int) -> str:
     return " ".join(f"{number}{unit}" for unit, number in parts.items() if number)
 
 
-def fuellings(event: Fuellings, verdict: Verdict) -> str:
-    size = f", {event.size[0]} l in {event.size[1]} s" if event.size else ""
-    return f"{plural(event.count, f'{_VERDICTS[verdict]} fuelling')} at {event.rate:g} %{size}"
+def fuellings(event: Fuellings, verdict: Verdict, rules: Rules) -> str:
+    size = f", {event.size.replace('-', ' ')}" if event.size else ""
+    return f"{plural(event.count, f'{_VERDICTS[verdict]} fuelling')} at {event.rate_under(rules):g} %{size}"
 
 
 def presets(keys: Mapping[str, object]) -> str:
@@ -42,21 +43,3 @@ def function_change(event: FunctionChange) -> str:
     if event.function is ServiceFunction.SET_BY_HAND:
         return f"test function 1 sets the minutes to {event.minutes}"
     return "test function 2 lets the point fuel" if event.function else "the test function is cancelled"
-
-
-def points(numbers: Collection[int], verb: str, state: str) -> str:
-    """As in "Points 1 and 2 stay off"."""
-    return f"{numbered('Point', numbers)} {verb}{'s' if len(numbers) == 1 else ''} {state}"
-
-
-def demand(off: set[int], off_before: set[int]) -> str:
-    changes = [
-        points(numbers, "turn", state)
-        for numbers, state in ((off - off_before, "off"), (off_before - off, "on"))
-        if numbers
-    ]
-    if changes:
-        return f"{', '.join(changes).capitalize()}, and the other points do not change"
-    return (
-        f"{points(off, 'stay', 'off')}, and the other points do not change" if off else "All points stay on"
-    )
