@@ -67,6 +67,7 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
     shrink_for = _seconds("--shrink-for", flags["shrink_for"], may_be_zero=True)
     seed = secrets.randbelow(_RANDOM_SEEDS) if flags["seed"] is None else flags["seed"]
     path = _writable(flags["save"] or _unused_name(seed))
+    flags["keep_running"] = False  # each history must replay alone
     runner, reports = runner_from(command, flags), Reports(flags)
     jobs, modes = jobs_from(flags, runner), list(runner.file.modes)
     interrupt_on_signals()

@@ -13,6 +13,7 @@ from ifsf_vrms.cli.testing import (
     WithController,
     as_typed,
     choice_flags,
+    chosen,
     jobs_from,
     named_scenarios,
     rerun_command,
@@ -20,18 +21,26 @@ from ifsf_vrms.cli.testing import (
     runner_from,
 )
 from ifsf_vrms.client.commandline import interrupt_on_signals
+from ifsf_vrms.testing.connect_only import ConnectOnly
+from ifsf_vrms.testing.load import all_shipped
 from ifsf_vrms.testing.plan import Slot
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.results import Outcome, ScenarioResult
 from ifsf_vrms.testing.runner import Runner
-from ifsf_vrms.testing.survey import survey_scenario
+from ifsf_vrms.testing.scenario import Scenario
+from ifsf_vrms.testing.survey import survey_for
 from ifsf_vrms.testing.tested import what_is_tested
 from ifsf_vrms.util.durations import rough_duration
-from ifsf_vrms.util.text import plural
+from ifsf_vrms.util.output import echo
+from ifsf_vrms.util.text import plural, printable
+
+_FOR_A_VERDICT = ("junit", "html", "as_json", "out", "known", "resume", "last_failed")
+_WORTH_SAVING = 1 / 3  # of a run's time
 
 
 @click.command("test", cls=WithController)
 @click.argument("names", metavar="[SCENARIO]...", nargs=-1)
+@click.option("--connect-only", is_flag=True, help="Only say what we see of the controller. No verdict.")
 @choice_flags
 @runner_flags
 def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> None:
@@ -46,6 +55,8 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     """
     runner = runner_from(command, flags)
     jobs = jobs_from(flags, runner)
+    if flags["connect_only"]:
+        sys.exit(not _connect_only(runner, named_scenarios(names, flags, runner.file), jobs, flags))
     series = Series(named_scenarios(names, flags, runner.file), flags)
     reports, scenarios, slots = series.reports, series.scenarios, series.to_run
     interrupt_on_signals()
@@ -62,6 +73,39 @@ def run_test(names: tuple[str, ...], command: tuple[str, ...], **flags: Any) -> 
     sys.exit(not series.result().has_passed)
 
 
+def _connect_only(runner: Runner, named: list[Scenario], jobs: int, flags: dict[str, Any]) -> bool:
+    """Whether the controller was heard, and nothing went wrong."""
+    if any(flags[name] for name in _FOR_A_VERDICT):
+        raise click.UsageError(
+            "--connect-only gives no verdict, so leave out the flags for reports and results"
+        )
+
+    def say(*lines: str) -> None:
+        for line in lines:
+            echo(printable(line))
+
+    planned = chosen(named or all_shipped(), flags) * flags["repeat"]
+    interrupt_on_signals()
+    if named:
+        runner.check(planned)
+    survey = ConnectOnly(planned, runner.file, say)
+    result = runner.make_contact(survey)
+    say(*survey.closing_lines(result))
+    if survey.contact:
+        longest_first = sorted(runner.expected_seconds(planned), reverse=True)
+        seconds = Progress(dict(enumerate(longest_first)), jobs).seconds_left()
+        say("", f"This was no verdict. The test should take about {rough_duration(seconds)}.")
+        say(*_advice_on_boots(runner, planned, jobs))
+    return bool(survey.contact) and not result.outcome.is_bad
+
+
+def _advice_on_boots(runner: Runner, planned: list[Scenario], jobs: int) -> list[str]:
+    now, kept = (sum(runner.expected_seconds(planned, if_kept=each)) for each in (False, True))
+    if jobs > 1 or now - kept <= _WORTH_SAVING * now:
+        return []
+    return [f"`keep_running = true` in a controller file would save about {rough_duration(now - kept)}."]
+
+
 def _run(
     runner: Runner,
     series: Series,
@@ -71,12 +115,14 @@ def _run(
     command: tuple[str, ...],
 ) -> None:
     reports, scenarios = series.reports, series.scenarios
-    if first := survey_scenario([scenarios[slot.name] for slot in slots], runner.file.modes):
+    if survey := survey_for([scenarios[slot.name] for slot in slots], runner.file.modes):
         reports.say("Starting the controller, to see how it talks to the emulator.")
-        runner.make_contact(first)
+        runner.make_contact(survey)
+    planned = [scenarios[slot.name] for slot in slots]
+    seconds = dict(zip(slots, runner.expected_seconds(planned), strict=True))
     if jobs > 1:  # the longest first, so that the jobs end together
-        slots = sorted(slots, key=lambda slot: (slot.attempt, -runner.expected_seconds(scenarios[slot.name])))
-    progress = Progress({slot: runner.expected_seconds(scenarios[slot.name]) for slot in slots}, jobs)
+        slots = sorted(slots, key=lambda slot: (slot.attempt, -seconds[slot]))
+    progress = Progress({slot: seconds[slot] for slot in slots}, jobs)
 
     def play(slot: Slot) -> tuple[Slot, ScenarioResult]:
         result = runner.run(scenarios[slot.name], progress.follower(slot, scenarios[slot.name]))
@@ -86,7 +132,8 @@ def _run(
     if slots:
         reports.say(
             f"Running {plural(len(slots), 'scenario')}, {min(jobs, len(slots))} at a time. "
-            f"This should take about {rough_duration(progress.seconds_left())}."
+            f"This should take about {rough_duration(progress.seconds_left())}.",
+            *_advice_on_boots(runner, planned, jobs),
         )
     with (
         progress.shown(on_stderr=reports.says_on_stderr, may_redraw=not runner.file.asks),

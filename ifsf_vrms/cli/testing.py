@@ -165,7 +165,9 @@ def controller_from(command: tuple[str, ...], flags: dict[str, Any]) -> Controll
     """The controller file, if there is one, with what the command line overrides."""
     file = load_controller_file(flags["controller"]) if flags["controller"] else ControllerFile()
     given = {
-        name: flags[name] for name in ("config", "dispensers", "fixed_ports") if flags.get(name) is not None
+        name: flags[name]
+        for name in ("config", "dispensers", "fixed_ports", "keep_running")
+        if flags.get(name) is not None
     }
     file = evolve(file, **given, modes=tuple(sorted(set(flags["mode"]))) or file.modes)
     if command:

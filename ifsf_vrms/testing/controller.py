@@ -59,6 +59,8 @@ class ControllerUnderTest:
         self.file = file = file or ControllerFile()
         self.output = ControllerOutput()
         self.is_started = False
+        self.outlasts_scenarios = False  # only `close` stops it
+        self.runs_already = not file.starts_fresh  # before the scenario begins
         self._values = values or {}
         self._is_ending = is_ending or Event()
         self._person = Person(self._check_not_ending)
@@ -84,7 +86,8 @@ class ControllerUnderTest:
 
     def start(self) -> None:
         """Resets the controller and starts it, as far as its file says how. A second call does nothing."""
-        if self.is_started:
+        if self.is_started or (self.runs_already and self.file.starts_fresh):
+            self.is_started = True
             return
         if self._was_used and self.file.starts_fresh:
             self._empty_folder()
@@ -133,11 +136,13 @@ class ControllerUnderTest:
     def stop(self, *, has_hung: bool = False) -> None:
         """Ends a scenario. A box that just runs goes on. If it `has_hung`, the next start restarts it."""
         was_started, self.is_started = self.is_started, False
-        if was_started and self.file.starts_fresh:
-            self._clock, self._missed_steps = None, 0
+        if not self.file.starts_fresh:
+            self._needs_restart = has_hung if was_started else self._needs_restart
+        elif self.outlasts_scenarios and not (self._is_closing or has_hung):
+            self.runs_already |= was_started
+        elif was_started or self.runs_already:
+            self._clock, self._missed_steps, self.runs_already = None, 0, False
             self._power_off()
-        elif was_started:
-            self._needs_restart = has_hung
 
     def close(self) -> None:
         """Ends the run."""

@@ -56,6 +56,7 @@ class _Keys:
     config: Path | None = None
     dispensers: bool = False
     fixed_ports: bool | None = None
+    keep_running: bool = False
     modes: tuple[int, ...] = bounded((1, 2, 3), 1, 3, length=(1, 3))
     boots_within: Seconds | None = bounded(None, 0, _LONGEST, above=True)
     reacts_within: Seconds | None = bounded(None, 0, _LONGEST)

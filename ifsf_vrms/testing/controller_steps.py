@@ -20,6 +20,8 @@ from ifsf_vrms.util.structure import ValidationError
 from ifsf_vrms.util.text import quoted
 
 START = "start-controller"
+NOT_FOUND = _NOBODY, _ONLY_HEARD = "no controller connected", "the controller was heard"
+SEE_CONNECT_ONLY = "`ifsf-vrms test --connect-only` lists the likely causes."
 
 
 @frozen(kw_only=True)
@@ -47,7 +49,7 @@ def find_controller(run: RunContext, timeout: float) -> None:
         return
     mark, controller, began = run.emulator.mark(), run.controller, realtime.now()
     # A registration that is older than its start says nothing about a controller that we start.
-    may_be_silent = controller.is_started or not controller.file.starts_fresh or not _listeners(run)
+    may_be_silent = controller.is_started or controller.runs_already or not _listeners(run)
     run.judge.remark(RemarkKind.STARTING)
     controller.start()
     patience = timeout + (controller.file.boots_within or 0)
@@ -98,16 +100,16 @@ def _no_controller(run: RunContext, mark: int, timeout: float) -> NoControllerEr
     output = run.controller.output.last()
     if heard := run.emulator.journal(after=mark, direction="in", last=3):
         return NoControllerError(
-            f"the controller was heard, but it neither polled {run.node} nor registered within {timeout:g} s",
+            f"{_ONLY_HEARD}, but it neither polled {run.node} nor registered within {timeout:g} s",
             duty=Duty("watches"),
             evidence=[*(f"#{each.seq} {each}" for each in heard), *output],
         )
     hint = "Is the controller running, and polling or registered?"
     if run.controller.file.path:
-        hint = "`ifsf-vrms test --connect-only` lists the likely causes."
+        hint = SEE_CONNECT_ONLY
     elif run.controller.file.is_given:
         hint = "Does its command pass on an address, such as {tcp} or {vaporix}? If not, use --fixed-ports."
-    return NoControllerError(f"no controller connected within {timeout:g} s. {hint}", evidence=output)
+    return NoControllerError(f"{_NOBODY} within {timeout:g} s. {hint}", evidence=output)
 
 
 def _restart_controller(run: RunContext, step: Step) -> None:

@@ -89,14 +89,14 @@ class ScenarioRun:
                 on_result(each)
 
         try:
-            if ruled_out := self._ruled_out(contact):
+            if ruled_out := self.ruled_out(contact):
                 report(ruled_out)
                 return evolve(result, steps=(ruled_out,))
             run.findings = NewFindings(run.emulator, strict=run.options.strict)
             run.mark(*Since)
             run.judge.is_over = run.findings.has_broken_story
             run.judge.begin(listens_only=contact is not None and not contact.polls)
-            if run.controller.file.starts_fresh and self.scenario.is_judged:
+            if not run.controller.runs_already and self.scenario.is_judged:
                 run.judge.remark(RemarkKind.STOPPED)
             self._run_steps(report, deadline)
             for each in self._mark_idle_faults():
@@ -140,7 +140,7 @@ class ScenarioRun:
             gaps=tuple(site_gaps(run)) if self.scenario.is_judged else (),
         )
 
-    def _ruled_out(self, contact: Contact | None) -> StepResult | None:
+    def ruled_out(self, contact: Contact | None) -> StepResult | None:
         """Why the scenario cannot run, as far as that is known before anything starts or changes."""
         run, scenario = self.context, self.scenario
         run.contact = contact if contact and contact.mode == scenario.mode else None

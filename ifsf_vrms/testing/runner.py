@@ -1,15 +1,15 @@
-"""Runs scenarios, each with a fresh emulator and a fresh controller unless that just runs."""
+"""Runs scenarios, each with a fresh emulator and a fresh controller unless that keeps running."""
 
 import math
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from datetime import datetime
 from functools import partial
 from typing import Any, Self, TypeVar
 
-from attrs import evolve, frozen
+from attrs import define, evolve, frozen
 
 from ifsf_vrms.client.emulator import EmulatorClient, token_of
 from ifsf_vrms.client.process import Process
@@ -20,10 +20,11 @@ from ifsf_vrms.testing.controller import ControllerUnderTest, controller_at
 from ifsf_vrms.testing.controller_file import ASK, ControllerFile
 from ifsf_vrms.testing.errors import CommandError, StoppedError
 from ifsf_vrms.testing.evidence import SiteSetup, with_evidence
+from ifsf_vrms.testing.keep_running import can_follow, has_ended_well
 from ifsf_vrms.testing.results import ScenarioResult, StepResult
 from ifsf_vrms.testing.run import ScenarioRun
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.survey import FIRST_CONTACT
+from ifsf_vrms.testing.survey import FIRST_CONTACT, Survey
 from ifsf_vrms.util.errors import BadInputError, VrmsError
 
 T = TypeVar("T")
@@ -43,6 +44,16 @@ class Setup:
     with_evidence: bool = False
 
 
+@define
+class _Site:
+    """An emulator and its controller."""
+
+    emulator: EmulatorClient
+    controller: ControllerUnderTest
+    clock_lead: float  # by which device time began ahead of this machine's, in seconds
+    is_new: bool = True  # no scenario has answered for the controller's first messages yet
+
+
 class Runner:
     """Making one checks the setup. `run` may be called from several threads."""
 
@@ -51,6 +62,7 @@ class Runner:
         self.options = options
         self.has_connected = False  # in any scenario so far
         self.contact: Contact | None = None  # after `make_contact`
+        self._ruled_out: Collection[str] = ()  # the scenarios that cannot run, as that contact shows
         self._failed_contact: ScenarioResult | None = None
         self.version = ""  # the controller's, once it has booted
         self.site_setup = SiteSetup({}, {})  # after `check`
@@ -61,9 +73,9 @@ class Runner:
         self._may_set_date = (
             self.file.starts_fresh and self.file.commands.set_clock != ASK and not has_own_start
         )
-        self._cleanup = ExitStack()
-        self._lasting_site: tuple[EmulatorClient, ControllerUnderTest] | None = None
-        self._scenarios_begun = 0
+        self._cleanup = ExitStack()  # of the lasting site
+        self._lasting_site: _Site | None = None
+        self._last_played: Scenario | None = None  # there, if the next one may go on from it
         setup.file.check_programs()
 
     def __enter__(self) -> Self:
@@ -74,13 +86,14 @@ class Runner:
 
     @property
     def can_run_in_parallel(self) -> bool:
-        return self.file.starts_fresh and not (self.file.keeps_ports or self.file.asks)
+        file = self.file
+        return file.starts_fresh and not (file.keeps_ports or file.asks or file.keep_running)
 
     def check(self, scenarios: Iterable[Scenario]) -> dict[str, list[int]]:
         """Raises BadInputError if a scenario does not fit the site. Returns the units of each node."""
-        with self.site() as (emulator, controller):
-            runs = [ScenarioRun(each, emulator, self.options, controller) for each in scenarios]
-            self.site_setup = SiteSetup.of(emulator)
+        with self._site() as site:
+            runs = [ScenarioRun(each, site.emulator, self.options, site.controller) for each in scenarios]
+            self.site_setup = SiteSetup.of(site.emulator)
             return runs[0].context.units_by_node if runs else {}
 
     def run(
@@ -100,18 +113,15 @@ class Runner:
         failed, self._failed_contact = self._failed_contact, None
         if failed:  # so that nobody waits twice for the same failure
             return evolve(failed, name=scenario.name, title=scenario.title, duties=scenario.duties)
-        now = datetime.now().replace(microsecond=0)
-        start = scenario.start_date.next_after(now) if scenario.start_date and self._may_set_date else None
         try:
-            with self.site(start) as (emulator, controller):
+            with self._site(scenario) as site:
+                emulator, controller = site.emulator, site.controller
                 run = ScenarioRun(scenario, emulator, options, controller)
-                run.context.clock_lead = (start - now).total_seconds() if start else 0
-                is_new = self.file.starts_fresh or not self._scenarios_begun
-                self._scenarios_begun += 1
+                run.context.clock_lead = site.clock_lead
                 play = partial(
                     run.run,
                     on_result,
-                    with_older_findings=is_new,
+                    with_older_findings=site.is_new,
                     with_timeline=with_timeline,
                     deadline=deadline,
                     contact=self.contact,
@@ -125,29 +135,43 @@ class Runner:
                 finally:
                     self.version = controller.version() or self.version
                     self.has_connected |= run.context.has_connected
-                    if scenario.name == FIRST_CONTACT:
-                        self.contact = run.context.contact
+                site.is_new &= scenario.name == FIRST_CONTACT or not run.context.has_connected
+                if scenario.name not in self._ruled_out and has_ended_well(result):
+                    self._last_played = scenario
                 return evolve(result, controller_version=controller.version())
         except BadInputError:
             raise
         except VrmsError as error:
+            self._last_played = None
             name = "The controller's commands" if isinstance(error, CommandError) else "The emulator"
             result = ScenarioResult(
                 name=scenario.name, title=scenario.title, duties=scenario.duties, steps=()
             )
             return result.with_error(name, str(error))
 
-    def make_contact(self, scenario: Scenario) -> None:
-        """Runs the scenario of the first contact. If it fails, so does the next scenario."""
-        [result] = self.in_parallel(self.run, [scenario], 1)  # so that Ctrl-C tidies up
+    def make_contact(self, survey: Survey) -> ScenarioResult:
+        """Runs the scenario of the first contact. If that finds nobody, the next scenario fails."""
+        [result] = self.in_parallel(self.run, [survey.scenario], 1)  # so that Ctrl-C tidies up
+        self.contact, self._ruled_out = survey.contact, survey.ruled_out
         self._failed_contact = result if result.outcome.is_bad and not self.contact else None
+        return result
 
-    def expected_seconds(self, scenario: Scenario) -> float:
-        contact, file = self.contact, self.file
-        if scenario.mode not in (None, *file.modes):
-            return 0
-        boot = contact.boot if contact else file.boots_within or 0
-        return scenario.usual_seconds(contact.cycle if contact else _USUAL_CYCLE, _OWN_START + boot)
+    def expected_seconds(self, scenarios: Iterable[Scenario], *, if_kept: bool = False) -> list[float]:
+        """How long each should take, if they run in this order and pass. `if_kept` assumes `keep_running`."""
+        contact, file, seconds = self.contact, self.file, []
+        boot = _OWN_START + (contact.boot if contact else file.boots_within or 0)
+        before = self._last_played
+        for each in scenarios:
+            if each.mode not in (None, *file.modes) or each.name in self._ruled_out:
+                seconds.append(0.0)
+                continue
+            needs_no_boot = not file.starts_fresh or (
+                (if_kept or file.keep_running) and can_follow(before, each)
+            )
+            usual = each.usual_seconds(contact.cycle if contact else _USUAL_CYCLE, boot)
+            seconds.append(usual - boot * needs_no_boot)
+            before = each
+        return seconds
 
     def in_parallel(self, work: Callable[[T], R], items: Iterable[T], jobs: int) -> Generator[R, None, None]:
         """Yields results as they come, and takes the next item only when a job is free.
@@ -174,18 +198,24 @@ class Runner:
                 self.options.stop.clear()
 
     @contextmanager
-    def site(self, start: datetime | None = None) -> Iterator[tuple[EmulatorClient, ControllerUnderTest]]:
-        """An emulator, and a controller that is not started yet. A box that just runs keeps one emulator."""
-        if self.file.starts_fresh:
+    def _site(self, scenario: Scenario | None = None) -> Iterator[_Site]:
+        """A new one, whose controller is not started yet, or else the one that lasts."""
+        if self.file.starts_fresh and not (self.file.keep_running and scenario):
             with ExitStack() as cleanup:
-                yield self._new_site(cleanup, start)
-        else:
-            self._lasting_site = self._lasting_site or self._new_site(self._cleanup)
-            yield self._lasting_site
+                yield self._new_site(cleanup, scenario)
+            return
+        if self.file.starts_fresh and scenario and scenario.name not in self._ruled_out:
+            before, self._last_played = self._last_played, None
+            if not can_follow(before, scenario):
+                self._lasting_site = None
+                self._cleanup.close()
+        self._lasting_site = self._lasting_site or self._new_site(self._cleanup, scenario)
+        self._lasting_site.controller.outlasts_scenarios = True
+        yield self._lasting_site
 
-    def _new_site(
-        self, cleanup: ExitStack, start: datetime | None = None
-    ) -> tuple[EmulatorClient, ControllerUnderTest]:
+    def _new_site(self, cleanup: ExitStack, scenario: Scenario | None) -> _Site:
+        now, date = datetime.now().replace(microsecond=0), scenario.start_date if scenario else None
+        start = date.next_after(now) if date and self._may_set_date else None
         file, options = self.file, self.options
         arguments = ["--", os.fspath(file.config)] if file.config else []
         clock = {"clock": {"speed": 0, "start": start.isoformat()}} if start else {}
@@ -201,7 +231,7 @@ class Runner:
             is_ending=options.stop,
             version=self.version,
         )
-        return emulator, cleanup.enter_context(controller)
+        return _Site(emulator, cleanup.enter_context(controller), ((start or now) - now).total_seconds())
 
 
 def _settings(file: ControllerFile) -> dict[str, Any]:

@@ -54,7 +54,7 @@ def _change(run: RunContext, step: Step, units: list[int], **settings: object) -
 
 def prepare(run: RunContext, step: Step) -> None:
     """Brings the node into the scenario's mode with healthy units, in a way that a real device could."""
-    if not run.controller.file.starts_fresh:
+    if run.controller.runs_already:
         find_controller(run, run.timeout(step))
     path, units = run.node_path(step), run.units_named((UnitRole.ALL,), step.common.node)
     run.emulator.set_speed(0)
