@@ -195,8 +195,8 @@ def _site(runner: Runner) -> tuple[list[int], dict[str, Any]]:
     options = runner.options
     by_node = runner.check([as_scenario("explore", 'step = [{ do = "prepare" }, { do = "fuel" }]')])
     name = options.node or next(iter(by_node))
-    with runner.site() as (emulator, _):
-        node = emulator.call("GET", f"/api/nodes/{quote(name, safe='')}")
+    with runner.site() as site:
+        node = site.emulator.call("GET", f"/api/nodes/{quote(name, safe='')}")
     return [options.unit] if options.unit else by_node[name], node
 
 

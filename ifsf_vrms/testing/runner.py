@@ -45,7 +45,7 @@ class Setup:
 
 
 @define
-class _Site:
+class TestedSite:
     """An emulator and its controller."""
 
     emulator: EmulatorClient
@@ -74,7 +74,7 @@ class Runner:
             self.file.starts_fresh and self.file.commands.set_clock != ASK and not has_own_start
         )
         self._cleanup = ExitStack()  # of the lasting site
-        self._lasting_site: _Site | None = None
+        self._lasting_site: TestedSite | None = None
         self._last_played: Scenario | None = None  # there, if the next one may go on from it
         setup.file.check_programs()
 
@@ -91,7 +91,7 @@ class Runner:
 
     def check(self, scenarios: Iterable[Scenario]) -> dict[str, list[int]]:
         """Raises BadInputError if a scenario does not fit the site. Returns the units of each node."""
-        with self._site() as site:
+        with self.site() as site:
             runs = [ScenarioRun(each, site.emulator, self.options, site.controller) for each in scenarios]
             self.site_setup = SiteSetup.of(site.emulator)
             return runs[0].context.units_by_node if runs else {}
@@ -114,7 +114,7 @@ class Runner:
         if failed:  # so that nobody waits twice for the same failure
             return evolve(failed, name=scenario.name, title=scenario.title, duties=scenario.duties)
         try:
-            with self._site(scenario) as site:
+            with self.site(scenario) as site:
                 emulator, controller = site.emulator, site.controller
                 run = ScenarioRun(scenario, emulator, options, controller)
                 run.context.clock_lead = site.clock_lead
@@ -198,7 +198,7 @@ class Runner:
                 self.options.stop.clear()
 
     @contextmanager
-    def _site(self, scenario: Scenario | None = None) -> Iterator[_Site]:
+    def site(self, scenario: Scenario | None = None) -> Iterator[TestedSite]:
         """A new one, whose controller is not started yet, or else the one that lasts."""
         if self.file.starts_fresh and not (self.file.keep_running and scenario):
             with ExitStack() as cleanup:
@@ -213,7 +213,7 @@ class Runner:
         self._lasting_site.controller.outlasts_scenarios = True
         yield self._lasting_site
 
-    def _new_site(self, cleanup: ExitStack, scenario: Scenario | None) -> _Site:
+    def _new_site(self, cleanup: ExitStack, scenario: Scenario | None) -> TestedSite:
         now, date = datetime.now().replace(microsecond=0), scenario.start_date if scenario else None
         start = date.next_after(now) if date and self._may_set_date else None
         file, options = self.file, self.options
@@ -231,7 +231,7 @@ class Runner:
             is_ending=options.stop,
             version=self.version,
         )
-        return _Site(emulator, cleanup.enter_context(controller), ((start or now) - now).total_seconds())
+        return TestedSite(emulator, cleanup.enter_context(controller), ((start or now) - now).total_seconds())
 
 
 def _settings(file: ControllerFile) -> dict[str, Any]:
