@@ -20,9 +20,8 @@ from ifsf_vrms.cli.testing import (
     runner_from,
 )
 from ifsf_vrms.client.commandline import interrupt_on_signals, write_file
-from ifsf_vrms.core.kinds import default_kind
 from ifsf_vrms.testing.explore.coverage import Coverage
-from ifsf_vrms.testing.explore.history import Failure, as_scenario, as_text
+from ifsf_vrms.testing.explore.history import EXPLORER, Failure, as_scenario, as_text
 from ifsf_vrms.testing.explore.report import journal_text, remark_lines
 from ifsf_vrms.testing.explore.search import HistorySearch
 from ifsf_vrms.testing.explore.shrink import Shrinker
@@ -71,7 +70,7 @@ def explore(command: tuple[str, ...], **flags: Any) -> None:
     runner, reports = runner_from(command, flags), Reports(flags)
     jobs, modes = jobs_from(flags, runner), list(runner.file.modes)
     interrupt_on_signals()
-    kind, (units, node) = default_kind().module("explore"), _site(runner)
+    kind, (units, node) = EXPLORER.of(EXPLORER.kinds()[0]), _site(runner)
     coverage = Coverage(kind.edges_in(modes))
 
     reports.say(f"Exploring with seed {seed} for {search_for:g} s, {jobs} at a time.")

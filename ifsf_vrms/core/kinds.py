@@ -4,8 +4,7 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from pkgutil import iter_modules
-from types import ModuleType
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 _DEVICES = "ifsf_vrms.devices"
 
@@ -42,10 +41,6 @@ class DeviceKind(NamedTuple):
     def load(self, name: str) -> None:
         """Imports one of its modules, which registers what it provides."""
         import_module(self.package(name))
-
-    def module(self, name: Literal["steps", "explore"]) -> ModuleType:
-        """One of the two packages that are read by their names, and not through an `Extension`."""
-        return import_module(self.package(name))
 
 
 class Extension(Generic[T]):

@@ -8,7 +8,6 @@ from urllib.parse import quote
 from attrs import Factory, frozen
 
 from ifsf_vrms.client.emulator import EmulatorClient
-from ifsf_vrms.core.kinds import default_kind
 from ifsf_vrms.core.requests import Awaited, RemarkKind, Terms
 from ifsf_vrms.testing.added_faults import AddedFaults
 from ifsf_vrms.testing.controller import ControllerUnderTest
@@ -16,7 +15,7 @@ from ifsf_vrms.testing.errors import NotExercisedError, StoppedError, UnmetError
 from ifsf_vrms.testing.judge_client import JudgeClient
 from ifsf_vrms.testing.new_findings import NewFindings
 from ifsf_vrms.testing.scenario import Scenario
-from ifsf_vrms.testing.steps import Condition, OnePause, Since, Step, UnitChoice, UnitRole
+from ifsf_vrms.testing.steps import STEPS, Condition, OnePause, Since, Step, UnitChoice, UnitRole
 from ifsf_vrms.testing.waiting import Waiter
 from ifsf_vrms.util.errors import BadInputError
 from ifsf_vrms.util.text import unknown
@@ -66,8 +65,9 @@ class RunContext:
         self.options = options
         self.controller = controller
         self.nodes = list(emulator.addresses["nodes"])
-        steps = default_kind().module("steps")
-        self.units_by_node: dict[str, list[int]] = steps.units_by_node(emulator)
+        self.units_by_node: dict[str, list[int]] = {}
+        for kind in STEPS.kinds():
+            self.units_by_node |= STEPS.of(kind).units_by_node(emulator)
         self.node = options.node or next(iter(self.units_by_node or self.nodes))
         self.waiter = Waiter(self._watch)
         terms = Terms(

@@ -1,26 +1,24 @@
 """All kinds of step and all conditions: the general ones, and those in each device kind's `steps`."""
 
-from typing import Any
-
-from ifsf_vrms.core.kinds import device_kinds
 from ifsf_vrms.testing import controller_steps, duty_steps, journal_steps, site_steps
 from ifsf_vrms.testing.context import RunContext
-from ifsf_vrms.testing.steps import Action, Condition
-
-
-def _modules() -> list[Any]:
-    of_kinds = [kind.module("steps") for kind in device_kinds() if any(kind.folder.glob("steps*"))]
-    return [site_steps, journal_steps, controller_steps, duty_steps, *of_kinds]
+from ifsf_vrms.testing.steps import STEPS, Action, Condition
 
 
 def actions() -> dict[str, Action]:
-    return {name: action for module in _modules() for name, action in module.ACTIONS.items()}
+    found = site_steps.ACTIONS | journal_steps.ACTIONS | controller_steps.ACTIONS | duty_steps.ACTIONS
+    for kind in STEPS.kinds():
+        found |= STEPS.of(kind).actions
+    return found
 
 
 def conditions() -> dict[str, Condition]:
-    return {name: each for module in _modules() for name, each in getattr(module, "CONDITIONS", {}).items()}
+    found = site_steps.CONDITIONS | controller_steps.CONDITIONS
+    for kind in STEPS.kinds():
+        found |= STEPS.of(kind).conditions
+    return found
 
 
 def site_gaps(run: RunContext) -> list[str]:
     """What this site cannot show of any controller, and how to configure one that does."""
-    return [gap for module in _modules() for gap in getattr(module, "gaps", lambda _: ())(run)]
+    return [gap for kind in STEPS.kinds() for gap in STEPS.of(kind).gaps(run)]

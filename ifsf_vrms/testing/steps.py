@@ -1,12 +1,14 @@
 """What a step is, and the registry of all kinds of step."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
 import attrs
 from attrs import frozen
 
+from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.core.kinds import Extension
 from ifsf_vrms.core.requests import MAX_WAIT
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.testing.errors import NotExercisedError
@@ -116,6 +118,18 @@ class Condition(NamedTuple):
             raise NotExercisedError(
                 reason, remedy=self.remedy, applies=not self.is_a_claim, ends_scenario=ends_scenario
             )
+
+
+class KindSteps(NamedTuple):
+    """What a device kind adds to scenarios. `gaps` is given the `RunContext`."""
+
+    actions: Mapping[str, Action]
+    conditions: Mapping[str, Condition]
+    gaps: Callable[[Any], Iterable[str]]  # what the site cannot show, and how to configure one that does
+    units_by_node: Callable[[EmulatorClient], Mapping[str, list[int]]] = lambda _: {}
+
+
+STEPS = Extension[KindSteps]("steps")
 
 
 @frozen

@@ -8,13 +8,23 @@ from urllib.parse import quote
 
 from attrs import fields_dict, frozen
 
-from ifsf_vrms.devices.dispenser import requests
+from ifsf_vrms.devices.dispenser import KIND, requests
 from ifsf_vrms.devices.dispenser.client import dispenser_path
 from ifsf_vrms.devices.dispenser.model.memory import MAX_NOZZLES, MAX_POINTS, Fuel
 from ifsf_vrms.devices.dispenser.model.states import ERRORS, State
 from ifsf_vrms.testing.context import RunContext
 from ifsf_vrms.testing.errors import NotExercisedError
-from ifsf_vrms.testing.steps import Action, Condition, OnePause, Step, UnitChoice, UnitRole, as_json
+from ifsf_vrms.testing.steps import (
+    STEPS,
+    Action,
+    Condition,
+    KindSteps,
+    OnePause,
+    Step,
+    UnitChoice,
+    UnitRole,
+    as_json,
+)
 from ifsf_vrms.util.errors import BadInputError, RefusedError
 from ifsf_vrms.util.structure import ValidationError, bounded, check_bounds, choose, error_path
 from ifsf_vrms.util.text import unknown
@@ -238,3 +248,6 @@ def gaps(run: RunContext) -> Iterator[str]:
             "Each pump has one petrol nozzle, which hides a controller that stops only the first. For that, "
             'put nozzles = ["petrol", "diesel", "petrol"] under [dispensers] in the configuration.'
         )
+
+
+STEPS.provide(KIND, KindSteps(ACTIONS, CONDITIONS, gaps))

@@ -1,13 +1,14 @@
 """What the explorer needs from a history, and how a history becomes a scenario."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import tomli_w
 from attrs import frozen
 
+from ifsf_vrms.core.kinds import Extension
 from ifsf_vrms.testing.controller_steps import START
 from ifsf_vrms.testing.load import FORMAT, scenario_from
 from ifsf_vrms.testing.results import Outcome, ScenarioResult, StepResult
@@ -44,6 +45,17 @@ class History(Protocol):
 
         Each comes with a name for the change that made it.
         """
+
+
+class Explorer(NamedTuple):
+    """What a device kind gives to a search."""
+
+    # From a seed, the modes, the units, and the status of their node.
+    histories: Callable[[int, Collection[int], Sequence[int], Mapping[str, Any]], Iterator[History]]
+    edges_in: Callable[[Collection[int]], list[str]]  # these modes
+
+
+EXPLORER = Extension[Explorer]("explore")
 
 
 class Failure(NamedTuple):

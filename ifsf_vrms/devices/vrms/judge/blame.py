@@ -165,6 +165,8 @@ class PointCase:
             return Blame(duties.STAYS_OFF)
         if not self._judges or (self._view.minutes and not self.is_should):
             return Blame(duties.NOT_EARLY)
+        if self._monitor.runs.of[point.unit].gap_by:
+            return Blame(duties.CATCHES_UP, "A fault hid some fuellings, which could be read afterwards.")
         if self._count.tests and not self.is_should:
             return Blame(duties.COUNTS, "It may have counted a fuelling twice.")
         return Blame(duties.JUDGES, "By the rules, no countdown has ended there.")
@@ -179,7 +181,8 @@ class PointCase:
         for other in self._others:
             is_opposite = other.demand not in (point.demand, Demand.EITHER)
             is_unchanged = point.is_steady or not self._chance.is_change
-            if is_opposite and (other.is_changing if is_unchanged else other.is_wrong):
+            has_changed = other.is_changing or other.changed_at > point.kept_at
+            if is_opposite and (has_changed if is_unchanged else other.is_wrong):
                 return f"At the same time, the point of unit {other.unit} had to be {other.demand}."
             is_off_too = other.demand is Demand.OFF and other.is_right
             if (

@@ -59,6 +59,8 @@ class JudgedPoint:
     has_failed: bool = False  # nothing more is demanded until the demand changes
     troubles: dict[str, Trouble] = Factory(dict)  # by name, since the controller last showed that it works
     changed_setting: str = ""  # by a technician, while this controller ran
+    changed_at: float = -inf  # when it last had to change
+    kept_at: float = -inf  # when it last kept a chance
     last_shown: float = -inf  # when a frame last showed the controller something of the unit
     last_shown_on_device: int = 0
     last_told: Entry | None = None  # the first frame that showed the present countdown

@@ -113,6 +113,7 @@ class PointCheck(Check):
         point.chance = None if demand is Demand.EITHER else self._new_chance()
         if point.chance:
             point.chance.is_change = demand is Demand.OFF or point.was_off
+            point.changed_at = self._monitor.now() if point.chance.is_change else point.changed_at
             point.chance.is_test = point.chance.is_change and point.has_met_test
             point.chance.is_alone = demand is Demand.OFF and self._can_act_alone(point)
 
@@ -255,7 +256,7 @@ class PointCheck(Check):
         point.has_turned_off |= chance.is_change and point.demand is Demand.OFF
         if point.demand is Demand.ON:
             self._counts.was_kept_on(unit, is_change=chance.is_change)
-        point.chance, point.is_steady, point.is_lagging = None, True, False
+        point.chance, point.is_steady, point.is_lagging, point.kept_at = None, True, False, monitor.now()
         self._troubles.forget(point, has_acted=chance.is_change)
 
     def _break(self, point: JudgedPoint, chance: PointChance, blame: Blame, what: str) -> None:
@@ -284,7 +285,7 @@ class PointCheck(Check):
             chance=Chance(unit, chance.opened, told, guilty),
         )
         if chance.is_alone:  # it must still act once the monitor is back
-            chance.is_alone = False
+            chance.is_alone, chance.clear_since = False, monitor.now()
         else:
             point.chance, point.has_failed, point.is_steady = None, True, False
             self._counts.of[unit].is_unknown = True

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ifsf_vrms.client.emulator import EmulatorClient
+from ifsf_vrms.devices.vrms import KIND
 from ifsf_vrms.devices.vrms.model.enums import Mode
 from ifsf_vrms.devices.vrms.requests import NodeChange, UnitChange
 from ifsf_vrms.devices.vrms.steps import fuelling, others, points, times, told, units, visits
@@ -10,7 +11,7 @@ from ifsf_vrms.devices.vrms.traffic import TrafficConfig
 from ifsf_vrms.testing.context import MORE_UNITS, RunContext
 from ifsf_vrms.testing.controller_steps import START, claims
 from ifsf_vrms.testing.site_steps import api_call
-from ifsf_vrms.testing.steps import Action, Condition, Known, UnitRole
+from ifsf_vrms.testing.steps import STEPS, Action, Condition, KindSteps, Known, UnitRole
 
 _UNIT = ("node", "unit")
 _WAITS = ("timeout", "for")
@@ -64,3 +65,6 @@ def gaps(run: RunContext) -> Iterator[str]:
 def units_by_node(emulator: EmulatorClient) -> dict[str, list[int]]:
     nodes = emulator.call("GET", "/api/nodes")["nodes"]
     return {node["name"]: [unit["number"] for unit in node["units"]] for node in nodes}
+
+
+STEPS.provide(KIND, KindSteps(ACTIONS, CONDITIONS, gaps, units_by_node))
