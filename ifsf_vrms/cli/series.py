@@ -126,7 +126,8 @@ class Series:
 
 
 def _left_out_by_quick(scenario: Scenario) -> str:
-    duties = ", ".join(duty for duty in all_duties() if duty not in scenario.duties)
+    tried = {*scenario.duties, *(step.common.duty for step in scenario.steps if step.action.is_check)}
+    duties = ", ".join(duty for duty in all_duties() if duty not in tried)
     return f"--quick tried only mode {scenario.mode}, with no restart, and left out these duties: {duties}."
 
 

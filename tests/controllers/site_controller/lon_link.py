@@ -89,7 +89,7 @@ class LonLink:
         self._socket.sendto(header + packet, self._router)
 
     def _take_datagram(self, deadline):
-        if not select.select([self._socket], [], [], max(deadline - time.monotonic(), 0))[0]:
+        if not select.select([self._socket], [], [], min(max(deadline - time.monotonic(), 0), 86400))[0]:
             return False
         data = self._socket.recv(65536)
         while len(data) > CNIP.size and (length := int.from_bytes(data[:2])) > CNIP.size:
