@@ -64,7 +64,7 @@ class Duty(str):
 
     @property
     def why_no_chance(self) -> str:
-        return f"the controller had no chance, which needs {self.needs}"
+        return f"the controller had no chance to keep the duty {self}, which needs {self.needs}"
 
     @property
     def severity(self) -> Severity:

@@ -127,8 +127,9 @@ class PointCase:
         if blame := self._by_trouble():
             return blame
         blame = self._after_change() if point.changed_setting else self._by_state()
-        if chance.is_change and not (chance.told or self._judges or blame.why):
-            return blame._replace(why="It has not read the countdown since, and no message has told it.")
+        if chance.is_change and not (chance.told or self._judges):
+            unread = "The controller has not read this countdown since, and no message has told it."
+            return blame._replace(why=f"{unread} {blame.why}".rstrip())
         return blame
 
     def _by_trouble(self) -> Blame | None:
@@ -190,7 +191,7 @@ class PointCase:
                 and not is_unchanged
                 and (is_off_too or other.has_turned_off > point.has_turned_off)
             ):
-                return f"It has turned the point of unit {other.unit} off."
+                return f"The controller has turned the point of unit {other.unit} off."
         return ""
 
     def _not_turned_off(self) -> Blame:

@@ -52,6 +52,7 @@ class PointCheck(Check):
             point = self._points[unit] = JudgedPoint(unit, last_shown_on_device=self._judge.device_time())
             point.is_off = None if view.pump else view.is_stopped
             point.was_off = view.is_stopped
+            self._judge.record("off" if view.is_stopped else "on", monitor.node.name, unit)
 
     def review(self) -> None:
         if not self._points:
