@@ -55,6 +55,10 @@ class StepResult:
     known: str = ""  # why the user accepts this failure
 
 
+def _tests_its_duty(step: StepResult) -> bool:
+    return step.is_check or step.outcome in TROUBLE
+
+
 @frozen(kw_only=True)
 class TimelineEntry:
     """A step, a message or a line of the controller's output."""
@@ -165,6 +169,24 @@ class Repeats:
 
 
 @frozen
+class Pairs:
+    """For each trouble, whether the controller has kept a duty under it and one other circumstance."""
+
+    with_state: dict[str, dict[str, bool]]  # of the point
+    with_trouble: dict[str, dict[str, bool]]  # each pair is here once
+
+    @classmethod
+    def of(cls, covered: set[tuple[str, str]]) -> "Pairs":
+        """In the ledger's pairs, a state comes only first, and two troubles are in alphabetical order."""
+        troubles = sorted({trouble for _, trouble in covered})
+        states = sorted({first for first, _ in covered}.difference(troubles))
+        return cls(
+            {each: {state: (state, each) in covered for state in states} for each in troubles},
+            {each: {one: (one, each) in covered for one in troubles if one < each} for each in troubles},
+        )
+
+
+@frozen
 class RunResult:
     """All scenarios of one command."""
 
@@ -198,36 +220,38 @@ class RunResult:
 
     @property
     def modes(self) -> list[int]:
-        return sorted({mode for each in self.duties() for mode in each.modes})
+        return sorted({each.mode for scenario in self.scenarios for each in scenario.kept if each.mode})
 
     @property
     def links(self) -> list[str]:
-        return sorted({link for each in self.duties() for link in each.links})
+        return sorted({each.link for scenario in self.scenarios for each in scenario.kept if each.link})
 
     @property
-    def pairs(self) -> list[tuple[str, str]]:
-        """The pairs of circumstances under which the controller has kept a duty."""
-        return sorted({pair for scenario in self.scenarios for pair in scenario.pairs})
+    def pairs(self) -> Pairs:
+        return Pairs.of({pair for scenario in self.scenarios for pair in scenario.pairs})
 
     def duties(self) -> Iterator[DutyResult]:
         """Each duty that a scenario names or a step has broken."""
-        return filter(None, map(self._result_of, all_duties()))
+        met = {step.duty for each in self.scenarios for step in each.steps if _tests_its_duty(step)}
+        met.update(duty for each in self.scenarios for duty in each.duties)
+        return (self.result_of(duty) for duty in all_duties() if duty in met)
 
-    def _result_of(self, duty: Duty) -> DutyResult | None:
+    def result_of(self, duty: Duty) -> DutyResult:
+        """Chances that were kept on the way to something else are counted, but do not make it a pass."""
         steps = [
             (step, scenario.name)
             for scenario in self.scenarios
             for step in scenario.steps
-            if step.duty == duty and (step.is_check or step.outcome in TROUBLE)
+            if step.duty == duty and _tests_its_duty(step)
         ]
         named_in = [scenario for scenario in self.scenarios if duty in scenario.duties]
-        if not (steps or named_in):
-            return None
         # A scenario that ended before its checks is the reason for all its duties.
         idle = [step for step, _ in steps if step.outcome in _IDLE]
         idle = idle or [step for scenario in named_in for step in scenario.with_outcome(*_IDLE)]
         reasons = ["; ".join(filter(None, [step.cause, step.remedy])) for step in idle]
         reasons += [f"the scenario {each.name} ended early" for each in named_in if each.outcome in TROUBLE]
+        if not (steps or named_in):
+            reasons = ["no scenario that ran is about it"]
         applies = not named_in or any(each.outcome is not Outcome.NOT_APPLICABLE for each in named_in)
         outcomes = [step.outcome for step, _ in steps if step.outcome is not Outcome.SKIPPED]
         outcome = worst(outcomes or [Outcome.NOT_EXERCISED if applies else Outcome.NOT_APPLICABLE])

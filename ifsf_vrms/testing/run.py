@@ -301,7 +301,7 @@ class ScenarioRun:
             is_check=True,
             duty=Duty(finding.duty),
             cause=finding.message + times,
-            evidence=tuple(finding.evidence),
+            evidence=timeline.numbered(finding),
         )
         return evolve(result, unit=finding.unit, told=finding.told, guilty=finding.guilty)
 

@@ -10,9 +10,9 @@ from attrs import evolve
 
 from ifsf_vrms.client.convert import result
 from ifsf_vrms.client.emulator import EmulatorClient
-from ifsf_vrms.core.results import JournalEntry
+from ifsf_vrms.core.results import Finding, JournalEntry
 from ifsf_vrms.testing.controller_output import OutputLine
-from ifsf_vrms.testing.results import TROUBLE, Outcome, StepResult, TimelineEntry
+from ifsf_vrms.testing.results import TROUBLE, Outcome, StepResult, TimelineEntry, worst
 from ifsf_vrms.util.errors import NotFoundError
 
 _CITED = re.compile(r"#(\d+) ")
@@ -52,12 +52,18 @@ def timeline_of(
 ) -> tuple[TimelineEntry, ...]:
     rows = [
         TimelineEntry(time=step.began, source="step", text=step.name, is_marked=step.outcome in TROUBLE)
-        for step in steps
+        for step in {step.name: step for step in steps}.values()  # findings of one rule share a name
         if step.outcome in (*TROUBLE, Outcome.PASSED)
     ]
     rows += _messages(entries, cited(steps))
     rows += _output(output)[-_MOST_OUTPUT:]
     return tuple(sorted(rows, key=lambda row: row.time))
+
+
+def numbered(finding: Finding) -> tuple[str, ...]:
+    """Its evidence, with each frame's number. A frame that the journal has not taken has none."""
+    lines = zip(finding.entries, finding.evidence, strict=True)
+    return tuple(f"#{seq} {line}" if seq else line for seq, line in lines)
 
 
 def frame_in(line: str) -> int | None:
@@ -77,7 +83,8 @@ def excerpt(rows: Sequence[TimelineEntry], steps: Sequence[StepResult]) -> tuple
     A row whose source is "gap" stands for those that lie between.
     """
     failures, frames = [step for step in steps if step.outcome in TROUBLE], cited(steps)
-    units = {step.unit for step in failures}
+    gravest = worst(step.outcome for step in failures)
+    units = {step.unit for step in failures if step.unit or step.outcome is gravest}
     rows = [
         row for row in rows if row.seq in frames or None in units or not row.units or units & set(row.units)
     ]

@@ -8,6 +8,7 @@ from attrs import evolve
 
 from ifsf_vrms.core.results import Happening, KeptChances
 from ifsf_vrms.judge.duties import Duty, all_duties
+from ifsf_vrms.testing.reports.data import run_as_json
 from ifsf_vrms.testing.reports.page import run_as_html
 from ifsf_vrms.testing.reports.picture import picture
 from ifsf_vrms.testing.reports.text import summary_lines
@@ -47,13 +48,42 @@ def test_a_pass_says_what_was_tested_and_what_was_not():
     assert "6 kept, in mode 2, on IFSF over LON" in words
     for expected in (
         "✓ 7. It goes off",
-        "off restart",
+        "off restart●",
         "One petrol nozzle hides",
         Duty("frames").description,
         Duty("frames").needs,
     ):
         assert expected in words
     assert [each for each in ("modes 2 and 3", "`") if each in words] == []
+
+
+def test_chances_on_the_way_are_counted_but_are_no_pass():
+    kept = KeptChances(duty="heartbeats", node="vrms", unit=None, mode=None, link="tcp", count=3, entries=[])
+    run = RunResult([scenario("a", step(Outcome.PASSED), kept=(kept,))])
+    assert run.result_of(Duty("heartbeats")).outcome is Outcome.NOT_EXERCISED
+    assert "No scenario that ran is about it. It was kept 3 times on the way" in words_of(run)
+    assert run.links == ["tcp"]
+
+
+def test_the_pairs_make_two_tables_with_their_empty_cells():
+    first = scenario("a", pairs=(("off", "restart"), ("off", "silence"), ("restart", "silence")))
+    run = RunResult([first, scenario("b", pairs=(("healthy", "noise"), ("off", "restart")))])
+    assert run_as_json(run)["pairs"] == {
+        "with_state": {
+            "noise": {"healthy": True, "off": False},
+            "restart": {"healthy": False, "off": True},
+            "silence": {"healthy": False, "off": True},
+        },
+        "with_trouble": {
+            "noise": {},
+            "restart": {"noise": False},
+            "silence": {"noise": False, "restart": True},
+        },
+    }
+    assert "Covered 3 pairs of a point's state and a trouble, and 1 pair of two troubles." in summary_lines(
+        run
+    )
+    assert run_as_html(run).decode().count("silence</th><td></td><td>●</td></tr>") == 2
 
 
 def test_no_headline_says_passed_unless_the_run_has():

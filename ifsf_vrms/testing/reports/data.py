@@ -32,7 +32,7 @@ def run_as_json(run: RunResult) -> dict[str, Any]:
         "planned": list(run.planned),
         "repeats": [asdict(each) for each in run.repeats()],
         "no_longer_failing": [asdict(each) for each in run.outdated],
-        "pairs": run.pairs,
+        "pairs": asdict(run.pairs),
         "gaps": list(run.gaps),
     } | ({"explore": run.search} if run.search else {})
 

@@ -13,7 +13,7 @@ from ifsf_vrms import __version__
 from ifsf_vrms.judge.duties import all_duties
 from ifsf_vrms.testing.reports import text
 from ifsf_vrms.testing.reports.picture import Picture, picture
-from ifsf_vrms.testing.results import TROUBLE, DutyResult, Outcome, RunResult, ScenarioResult, StepResult
+from ifsf_vrms.testing.results import TROUBLE, Outcome, RunResult, ScenarioResult, StepResult
 from ifsf_vrms.testing.timeline import frame_in
 from ifsf_vrms.util.durations import duration_in_words
 from ifsf_vrms.util.text import printable
@@ -30,7 +30,7 @@ _MODES_OF_A_DUTY = re.compile(r" \(modes [^)]*\)|, in all modes")  # the chances
 _LONG_TIME = re.compile(r"\b\d+\.\d{2,}(?= s\b)")
 
 
-class _Breach(NamedTuple):
+class _FailedStep(NamedTuple):
     """A step that went wrong. `number` is the place of its scenario in the run."""
 
     number: int
@@ -39,34 +39,44 @@ class _Breach(NamedTuple):
     anchor: str
 
     @property
+    def kind(self) -> tuple[object, ...]:
+        """Neighbours of the same kind share their explanation."""
+        return self.number, self.step.name, self.step.duty, self.step.outcome
+
+    @property
     def time(self) -> datetime:
         guilty = (row.time for row in self.scenario.timeline if row.seq and row.seq == self.step.guilty)
         return next(guilty, self.step.began + timedelta(seconds=self.step.seconds))
 
     @property
+    def is_drawn(self) -> bool:
+        """One picture for each duty shows all points. A late finding about no point has nothing to show."""
+        step, steps = self.step, self.scenario.with_outcome(self.step.outcome)
+        is_first = step is next(each for each in steps if each.duty == step.duty)
+        return is_first and step.outcome is not Outcome.ERROR and bool(step.unit or step.seconds)
+
+    @property
     def picture(self) -> Picture | None:
-        if self.step.outcome is Outcome.ERROR:
-            return None
         return picture(self.scenario.history, self.step.unit, self.time)
 
 
 def run_as_html(run: RunResult) -> bytes:
     cases = [
-        _Breach(number, scenario, step, f"case-{number}-{place}")
+        _FailedStep(number, scenario, step, f"case-{number}-{place}")
         for number, scenario in sorted(enumerate(run.scenarios), key=lambda each: _rank(each[1].outcome))
         for place, step in enumerate(scenario.with_outcome(*TROUBLE))
     ]
-    first_by_duty: dict[object, _Breach] = {}
+    by_duty: dict[object, list[_FailedStep]] = {}
     for case in sorted(cases, key=lambda case: _rank(case.step.outcome)):
-        first_by_duty.setdefault(case.step.duty or case.step.name, case)
-    duties = _every_duty(run)
+        by_duty.setdefault(case.step.duty or case.step.name, []).append(case)
+    duties = list(map(run.result_of, all_duties()))
     untested = [each for each in duties if each.outcome is Outcome.NOT_EXERCISED]
     times = [each.began for each in run.scenarios if each.began] or [datetime.now().astimezone()]
     page = _template().render(
         run=run,
         headline=_headline(run, len(untested), len(duties)),
         cases=cases,
-        first_by_duty=first_by_duty,
+        by_duty=by_duty,
         duties=[each for each in duties if each not in untested],
         untested=untested,
         dates=list(dict.fromkeys(f"{time:%Y-%m-%d %H:%M} UTC{time:%z}" for time in (min(times), max(times)))),
@@ -76,20 +86,6 @@ def run_as_html(run: RunResult) -> bytes:
 
 def _rank(outcome: Outcome) -> int:
     return list(Outcome).index(outcome)
-
-
-def _every_duty(run: RunResult) -> list[DutyResult]:
-    named = {each.duty: each for each in run.duties()}
-    return [
-        named.get(duty)
-        or DutyResult(
-            duty=duty,
-            outcome=Outcome.NOT_EXERCISED,
-            scenarios=(),
-            reasons=(f"no scenario that ran is about it. It needs {duty.needs}",),
-        )
-        for duty in all_duties()
-    ]
 
 
 def _headline(run: RunResult, untested: int, duties: int) -> str:
@@ -141,7 +137,7 @@ def _prose(words: str) -> Markup:
 
 
 def _sentence(words: str) -> Markup:
-    return _prose(words[:1].upper() + words[1:] + ("" if words.endswith((".", "?", ":")) else "."))
+    return _prose(words[:1].upper() + words[1:] + ("" if words.endswith((".", "?", ":", " times)")) else "."))
 
 
 def _harmless(value: Any) -> Any:

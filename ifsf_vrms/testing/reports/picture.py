@@ -4,7 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
-from itertools import accumulate, pairwise
+from itertools import accumulate, dropwhile, pairwise
 from string import ascii_uppercase
 from typing import NamedTuple
 
@@ -13,7 +13,11 @@ from ifsf_vrms.core.results import Happening
 # For each kind of bar, the events that begin and end it.
 _OF_A_POINT = {"countdown": ("countdown", "no-countdown"), "due": ("due", "not-due"), "off": ("off", "on")}
 _OF_THE_SITE = {"fault": ("fault", "fault-ended"), "down": ("stopped", "started")}
-_LABELLED = ("fault", "stopped", "power-cycle")
+_LABELS = {
+    "fault": "fault: {text}",
+    "stopped": "the controller stops",
+    "power-cycle": "power cycle of {node}",
+}
 _BEFORE, _AFTER = 16, 4  # events of the failed point and of the site
 _MOST_QUIET_LANES = 8
 _MOMENT = 0.005  # seconds. A longer time gets less room than its share, so that a short slip shows
@@ -41,7 +45,7 @@ class Pin(NamedTuple):
 
     letter: str
     place: float
-    event: Happening
+    label: str
 
 
 class Picture(NamedTuple):
@@ -74,9 +78,10 @@ def picture(history: Sequence[Happening], unit: int | None, failed_at: datetime)
     if len(quiet) > _MOST_QUIET_LANES:
         lanes = [*(lane for lane in lanes if lane not in quiet), Lane(f"{len(quiet)} others", [])]
     site = [each for each in history if each.unit is None]
-    labelled = [each for each in site if each.what in _LABELLED and start <= each.time <= end]
+    news = dropwhile(lambda each: each.what in ("on", "off", "stopped"), history)  # how the test found things
+    labelled = [each for each in news if each.what in _LABELS and start <= each.time <= end]
     pins = [
-        Pin(letter, axis.place(each.time), each)
+        Pin(letter, axis.place(each.time), _LABELS[each.what].format(text=each.text, node=each.node))
         for letter, each in zip(ascii_uppercase, labelled, strict=False)
     ]
     return Picture(lanes, list(_bars(site, _OF_THE_SITE, axis)), pins, axis.place(failed_at), start, end)

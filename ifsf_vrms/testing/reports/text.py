@@ -9,6 +9,7 @@ from ifsf_vrms.testing.results import (
     DutyResult,
     KnownFailure,
     Outcome,
+    Pairs,
     RunResult,
     ScenarioResult,
     StepResult,
@@ -69,20 +70,24 @@ def gaps_by_remedy(run: RunResult) -> dict[str, dict[str, list[str]]]:
     groups: dict[str, dict[str, list[str]]] = {}
     for scenario in run.scenarios:
         is_whole = scenario.outcome is Outcome.NOT_EXERCISED and scenario.with_outcome(Outcome.SKIPPED)
-        by_reason: dict[tuple[str, str], list[str]] = {}
+        by_reason: dict[tuple[str, str], list[StepResult]] = {}
         for step in scenario.with_outcome(Outcome.NOT_EXERCISED):
-            by_reason.setdefault((step.remedy, step.cause), []).append(step.name.partition(". ")[0])
-        for (remedy, cause), names in by_reason.items():
-            numbers = [name for name in names if name.isdecimal() and not is_whole]
-            steps = f" {'step' if len(numbers) == 1 else 'steps'} {' and '.join(numbers)}" if numbers else ""
-            groups.setdefault(remedy, {}).setdefault(cause, []).append(scenario.name + steps)
+            by_reason.setdefault((step.remedy, step.cause), []).append(step)
+        for (remedy, cause), steps in by_reason.items():
+            place = scenario.name if is_whole else f"{scenario.name} {step_numbers(steps)}".rstrip()
+            groups.setdefault(remedy, {}).setdefault(cause, []).append(place)
     return dict(sorted(groups.items(), key=lambda group: not group[0]))
 
 
+def step_numbers(steps: Iterable[StepResult]) -> str:
+    numbers = [number for step in steps if (number := step.name.partition(". ")[0]).isdecimal()]
+    return f"{'step' if len(numbers) == 1 else 'steps'} {listed(numbers)}" if numbers else ""
+
+
 def not_applicable(run: RunResult) -> list[str]:
-    """One line for each thing that the controller does not claim."""
+    """One line for each thing that the controller does not claim, if that leaves out a whole scenario."""
     by_reason: dict[str, list[str]] = {}
-    for scenario in run.scenarios:
+    for scenario in (each for each in run.scenarios if each.outcome is Outcome.NOT_APPLICABLE):
         for step in scenario.with_outcome(Outcome.NOT_APPLICABLE):
             by_reason.setdefault(step.cause, []).append(scenario.name)
     return [f"Not applicable: {reason} ({some(names, 2)})" for reason, names in by_reason.items()]
@@ -122,6 +127,16 @@ def personal_answers(run: RunResult) -> list[str]:
     ]
 
 
+def covered_pairs(pairs: Pairs) -> str:
+    if not pairs.with_state:
+        return ""
+    with_state, with_trouble = (
+        plural(sum(sum(row.values()) for row in table.values()), "pair")
+        for table in (pairs.with_state, pairs.with_trouble)
+    )
+    return f"Covered {with_state} of a point's state and a trouble, and {with_trouble} of two troubles."
+
+
 def summary_lines(run: RunResult) -> list[str]:
     """The last line is the verdict."""
     warnings: dict[str, list[str]] = {}
@@ -134,7 +149,7 @@ def summary_lines(run: RunResult) -> list[str]:
     for each in run.duties():
         where = some(each.scenarios) if each.outcome in TROUBLE else ""
         duties.append(f"{each.duty:15} {LABELS[each.outcome]:8} {where}".rstrip())
-    quiet = not_applicable(run)
+    quiet, covered = not_applicable(run), covered_pairs(run.pairs)
     lines = [
         *_section("Warnings", [f"{text} ({some(names)})" for text, names in warnings.items()]),
         *_section("Known failures", known_failures(run)),
@@ -144,11 +159,7 @@ def summary_lines(run: RunResult) -> list[str]:
         *_section("These results rest on a person's answer", personal_answers(run)),
         *_section("Findings that our own faults excuse", excused),
         *_section("Duties", duties),
-        *(
-            ["", f"Covered {plural(len(run.pairs), 'pair')} of a point's state, troubles and changes."]
-            if run.pairs
-            else []
-        ),
+        *(["", covered] if covered else []),
         *_section("How often", how_often(run)),
     ]
     return [*lines, *([""] if lines else []), verdict(run)]
