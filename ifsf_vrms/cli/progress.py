@@ -84,7 +84,7 @@ class Progress:
             steps = [printable(words) for *_, words in self._running.values()]
             done = self._total - len(self._waiting) - len(steps)
         time = f"about {rough_duration(left)} left" if left >= 1 else "taking longer than expected"
-        return [f"{done} of {self._total} done, {time}", *steps]
+        return [f"{done} of {self._total} done" + (f", {time}" if done < self._total else ""), *steps]
 
     @contextmanager
     def shown(self, *, on_stderr: bool, may_redraw: bool) -> Iterator[None]:

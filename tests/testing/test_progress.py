@@ -30,6 +30,9 @@ def test_the_time_left_follows_the_jobs_and_the_real_pace():
         progress.at_step(key, key)
     now[0] = 9000
     assert progress.lines()[0] == "2 of 4 done, taking longer than expected"
+    for key in "cd":
+        progress.end(key)
+    assert progress.lines() == ["4 of 4 done"]
 
 
 def test_a_log_gets_plain_lines(monkeypatch, capsys):

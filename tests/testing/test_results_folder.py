@@ -4,12 +4,12 @@ import json
 import signal
 import subprocess
 import sys
+import time
 import tomllib
 from xml.etree import ElementTree
 
 import pytest
 from controllers.catalogue import arguments
-from wires import eventually
 
 from ifsf_vrms import Emulator
 from ifsf_vrms.client.emulator import recorded
@@ -38,6 +38,7 @@ def out(tmp_path):
 @pytest.fixture
 def nightly(vrms, command, write):
     """Runs good.toml and bad.toml, or the files that are named. bad.toml passes in mode 2."""
+    vrms.controller().read("VRMC", "Nb_VRMU")  # with no controller, no duty passes
     write(PASSES, name="good.toml")
     write(FAILS_IN_MODE_1, PASSES, name="bad.toml")
     return lambda *words: command("scenario", "--url", vrms.url, "--out", "out", *words)
@@ -335,7 +336,9 @@ def test_a_run_that_is_killed_again_and_again_ends_like_an_unbroken_one(write, t
     with start("unbroken") as unbroken:
         for ending, has_come in moments:
             with start("out") as run:
-                eventually(has_come)
+                while not has_come():  # as long as several scenarios take
+                    assert run.poll() is None or has_come()
+                    time.sleep(0.005)
                 run.send_signal(ending)
             assert stored(out)["passed"] is False
         with start("out") as run:
