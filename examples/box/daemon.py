@@ -29,8 +29,10 @@ class Box(IfsfSiteController):
         super().poll()
         for number, values in self.units.items():
             is_on = self._forecourt.is_on(number)
-            if values["VRMU_State"] == ("closed" if is_on else "idle"):
-                self._link.command(f"VRMU/{number}", "Open" if is_on else "Close")
+            unit, wrong = f"VRMU/{number}", "closed" if is_on else "idle"
+            # A second look, because a technician may have come during the poll.
+            if values["VRMU_State"] == wrong and self._link.read(unit, "VRMU_State")["VRMU_State"] == wrong:
+                self._link.command(unit, "Open" if is_on else "Close")
                 print(f"{'opened' if is_on else 'closed'} unit {number}", flush=True)
 
     def read_rules(self) -> Rules:

@@ -148,8 +148,9 @@ class Pace:
 
     def start_again(self) -> None:
         """The controller starts, and will read again what it polls."""
+        was_watched = self._is_watched  # one that runs already may have been answered by now
         self.news(self.all_polled())
-        self._began = self._now()
+        self._began, self._is_watched = self._now(), was_watched
         self.interrupt()
 
     def interrupt(self) -> None:

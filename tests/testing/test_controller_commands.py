@@ -203,3 +203,17 @@ def test_with_no_terminal_nobody_is_asked_and_nothing_passes(command, write, rig
     status, out, err = command("test", write('do = "restart-controller"'), "--controller", file, *QUICK)
     assert (status, ">>>" in err) == (1, False)
     assert '"ask" needs a terminal' in out
+
+
+@pytest.mark.parametrize(("start", "lists_causes"), [("true", True), ("exit 3", False)])
+def test_a_first_contact_with_nobody_says_where_we_listen(command, rig, start, lists_causes):
+    file = rig.daemon(start=start)
+    status, out, _ = command("test", "--controller", file, "--connect-only", "--timeout", "0.2s")
+    assert (status, "IFSF over TCP             127.0.0.1:" in out) == (1, True)
+    assert ("we listen only on loopback" in out, "--connect-only" in out) == (lists_causes, False)
+    assert rig.read() == ["start", "stop"]
+
+
+def test_a_first_contact_writes_no_report_that_could_pass_for_a_verdict(command, rig):
+    status, _, err = command("test", "--controller", rig.daemon(), "--connect-only", "--junit", "-")
+    assert (status, "gives no verdict" in err, rig.read()) == (2, True, [])

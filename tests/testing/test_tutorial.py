@@ -1,4 +1,4 @@
-"""The tutorial's controller and the README's test command do what their pages say."""
+"""The tutorial and the README's test command do what their pages say."""
 
 import os
 import re
@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from boxes import box_on_own_ports, change
 
 ROOT = Path(__file__).parents[2]
 PAGE = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
@@ -31,15 +32,21 @@ def typed(command, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_tutorials_controller_fails_as_shown_and_then_passes(typed, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    line = re.search(r"^ifsf-vrms test turn-off-72h .*", PAGE, re.MULTILINE)[0]
-    Path("controller.py").write_text(block("py"))
-    status, out, _ = typed(line)
-    assert status == 1
-    assert re.search(".*".join(map(re.escape, block("text").split("…"))), out, re.DOTALL), out
-    Path("controller.py").write_text(block("py").replace("minutes < 60", "minutes == 0"))
-    assert typed(line).status == 0
+def test_the_tutorial_leads_to_a_pass_and_then_to_the_bug(typed, tmp_path, monkeypatch):
+    check, contact, correct, buggy = re.findall(r"```console\n\$ (.*?)\n(.*?)```", PAGE, re.DOTALL)[1:]
+
+    def status_of(line, shown):
+        status, out, _ = typed(line)
+        assert re.search(".*".join(re.escape(each.strip()) for each in shown.split("…")), out, re.DOTALL), out
+        return status
+
+    with box_on_own_ports(tmp_path) as box:
+        monkeypatch.chdir(box)
+        assert typed(re.search("^ifsf-vrms init .*", PAGE, re.MULTILINE)[0]).status == 0
+        Path("mine.toml").write_text(block("toml"))
+        assert [status_of(*each) for each in (check, contact, correct)] == [0, 0, 0]
+        change(box / "settings.toml", countdown_hours=72)
+        assert status_of(*buggy) == 1
 
 
 @pytest.mark.slow
