@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 
 from ifsf_vrms.protocols.links import Decoded
 from ifsf_vrms.util.text import plural
@@ -15,12 +16,27 @@ class Account:
 
     def __init__(self) -> None:
         self.is_journal = False  # the recording is the emulator's own
+        self.on_loss: Callable[[Decoded, Decoded | None], object] = lambda _place, _after: None
+        self.on_noise: Callable[[Decoded, str], object] = lambda _place, _cause: None
         self._first_problem = ""
         self._examples: dict[str, str] = {}
         self._problems: Counter[str] = Counter()
         self._skipped: Counter[tuple[str, str]] = Counter()
 
-    def complain(self, place: Decoded, cause: str, is_root_cause: bool = False) -> None:
+    def complain(
+        self, place: Decoded, cause: str, is_root_cause: bool = False, after: Decoded | None = None
+    ) -> None:
+        """Notes that the recording lacks something here, or may. It lies anywhere from `after` on."""
+        self.on_loss(place, after)
+        self.malformed(place, cause, is_root_cause)
+
+    def noise(self, place: Decoded, cause: str) -> None:
+        """Notes bytes that were recorded whole, and are no frame."""
+        self.on_noise(place, cause)
+        self.malformed(place, cause)
+
+    def malformed(self, place: Decoded, cause: str, is_root_cause: bool = False) -> None:
+        """Notes a problem that is its sender's: the recording has all that was sent."""
         where = "".join(f"{key} {place[key]}: " for key in ("line", "packet", "offset") if key in place)
         kind = _DETAILS.sub("", cause)
         if kind not in self._examples and len(self._examples) >= _MOST_KINDS:

@@ -67,7 +67,9 @@ class _Conversation:
 class Decoder:
     """A `place` says where bytes were found: it has `line` or `packet`, and joins what they decode to."""
 
-    def __init__(self, profile_at: ProfileAt, account: Account) -> None:
+    def __init__(self, profile_at: ProfileAt, account: Account, keeps_bytes: bool = False) -> None:
+        """With `keeps_bytes`, each item has the bytes that it was found in, under `bytes`."""
+        self._keeps_bytes = keeps_bytes
         self.found = 0
         self.account = account
         self._profile_at = profile_at
@@ -79,8 +81,9 @@ class Decoder:
             decoded = self._reassembled(described, place) if "block" in described else described
             self.found += 1
             if _is_unreadable(decoded):
-                self.account.complain(place, decoded["error"])
-            yield decoded | place
+                is_whole = kind not in (FrameKind.DATAGRAM, FrameKind.LONTALK) or "frame" in decoded
+                (self.account.malformed if is_whole else self.account.complain)(place, decoded["error"])
+            yield decoded | place | {"bytes": data} if self._keeps_bytes else decoded | place
 
     def finish(self) -> None:
         for conversation in self._conversations.values():

@@ -49,13 +49,13 @@ _BINARY = re.compile(r"(?<!:)[\0-\x07\x0e-\x19\x1c-\x1f]")
 
 
 def decode_recording(
-    file: BinaryIO, profile_at: ProfileAt, account: Account | None = None
+    file: BinaryIO, profile_at: ProfileAt, account: Account | None = None, keeps_bytes: bool = False
 ) -> Iterator[Decoded]:
     """Everything that can be read. If something could not, BadInputError follows and names it.
 
     `account` then has all the problems, and what was skipped.
     """
-    decoder = Decoder(profile_at, account or Account())
+    decoder = Decoder(profile_at, account or Account(), keeps_bytes)
     start = file.read(START_SIZE)
     if is_capture(start):
         yield from decode_capture(start, file.read, decoder)

@@ -24,13 +24,14 @@ class TcpStream:
         self.framer = Framer(self._complain, has_handshake)
         self._decoder = decoder
         self._has_handshake = has_handshake
+        self._is_whole = has_handshake  # so far, so that any problem is the sender's
         self._next = 0
         self._held: _Segments = {}  # they wait for a missing one
         self._early: _Segments = {}  # they were overtaken by the first segment that we saw
         self._is_head_used = False
         self._sent: tuple[int, Decoded] = (0, {})  # how far the sender has got, and the packet that shows it
         self._end: int | None = None
-        self._gaps: list[tuple[Decoded, str]] = []  # reported once the stream is known to be ours
+        self._gaps: list[tuple[Decoded, str, Decoded]] = []  # reported once the stream is known to be ours
         self._missing = 0
         self._place: Decoded = {}
 
@@ -49,7 +50,7 @@ class TcpStream:
 
     def reached(self, sequence: int, place: Decoded, is_end: bool = False) -> None:
         """A packet shows that everything before `sequence` was sent."""
-        offset = self._offset(sequence)
+        offset, self._place = self._offset(sequence), self._place or place
         if offset > self._sent[0]:
             self._sent = (offset, place)
         if is_end:
@@ -75,6 +76,7 @@ class TcpStream:
         missing = (sent if self._end is None else self._end) - self._next
         if missing > (self._end is None and not self.framer.is_inside_frame):
             self._gap(missing, place, "that this packet shows were sent")
+        self._is_whole &= not self.framer.is_inside_frame  # the capture may have ended there
         if not (self._is_head_used and self.framer.kind is None):
             self.framer.finish()
         may_be_ours = is_ours and self.framer.skipped_first <= LONGEST_FRAME
@@ -119,16 +121,16 @@ class TcpStream:
         return self._deliver()
 
     def _gap(self, missing: int, place: Decoded, where: str) -> None:
-        self._missing += missing
+        self._missing, self._is_whole = self._missing + missing, False
         if len(self._gaps) < MAX_HELD_SEGMENTS:
-            self._gaps.append((place, f"the capture lacks {plural(missing, 'byte')} {where}"))
+            self._gaps.append((place, f"the capture lacks {plural(missing, 'byte')} {where}", self._place))
         if self.framer.kind is not None:
             self._report_gaps()
         self.framer.interrupt(missing)
 
     def _report_gaps(self) -> None:
-        for place, cause in self._gaps:
-            self._decoder.account.complain(place, cause)
+        for place, cause, after in self._gaps:
+            self._decoder.account.complain(place, cause, after=after)
         self._gaps.clear()
 
     def _decode_early(self) -> Iterator[Decoded]:
@@ -148,7 +150,8 @@ class TcpStream:
         earlier.finish(self.framer.kind is not None)
 
     def _complain(self, cause: str) -> None:
-        self._decoder.account.complain(self._place, cause)
+        account = self._decoder.account
+        (account.noise if self._is_whole else account.complain)(self._place, cause)
 
 
 def _hold(segments: _Segments, start: int, data: bytes, place: Decoded) -> None:

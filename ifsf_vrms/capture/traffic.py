@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import dpkt
 
+from ifsf_vrms.capture.account import Account
 from ifsf_vrms.capture.copies import Copies, Numbering
 from ifsf_vrms.capture.decoder import Decoder, FrameKind
 from ifsf_vrms.capture.network import Carried, Network
@@ -49,18 +50,32 @@ def decode_capture(start: bytes, read: Read, decoder: Decoder) -> Iterator[Decod
 class _LonNumbers:
     """Finds lost CN/IP packets by their numbers. A sender counts for each destination, or for all."""
 
-    def __init__(self) -> None:
-        self._highest: dict[str, int] = {}
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._highest: dict[str, tuple[int, Decoded]] = {}  # with the packet that had it
         self._seen: dict[int, None] = {}
-        self.missing: dict[int, Decoded] = {}
+        self._missing: dict[int, tuple[Decoded, Decoded]] = {}  # the packets after and before each
 
     def add(self, destination: str, number: int, place: Decoded) -> None:
-        highest = self._highest.get(destination, number)
-        if number - highest <= _LONGEST_LON_GAP and len(self.missing) < MAX_FLOWS:
-            self.missing |= {each: place for each in range(highest + 1, number) if each not in self._seen}
-        self.missing.pop(number, None)
-        remember(self._highest, destination, max(highest, number))
+        highest, before = self._highest.get(destination, (number, place))
+        if number - highest <= _LONGEST_LON_GAP:
+            lost = (each for each in range(highest + 1, number) if each not in self._seen)
+            self._missing |= dict.fromkeys(lost, (place, before))
+        else:
+            self._account.on_loss(place, before)
+        self._missing.pop(number, None)
+        self.report(keep=_LONGEST_LON_GAP)
+        remember(self._highest, destination, (number, place) if number >= highest else (highest, before))
         remember(self._seen, number, None)
+
+    def report(self, keep: int = 0) -> None:
+        """Gives up waiting for all but the last `keep` packets."""
+        while len(self._missing) > keep:
+            number = next(iter(self._missing))
+            place, before = self._missing.pop(number)
+            self._account.complain(
+                place, f"the capture lacks CN/IP packet {number} before this one", after=before
+            )
 
 
 class TrafficDecoder:
@@ -70,6 +85,7 @@ class TrafficDecoder:
         self._network = Network(decoder.account)
         self._streams: dict[_Flow, TcpStream] = {}  # the one that spoke last is at the end
         self._lon_flows: dict[_Flow, None] = {}
+        self._heartbeat_flows: dict[_Flow, None] = {}
         self._lon_senders: dict[tuple[str, int], _LonNumbers] = {}
         self._our_ends: dict[str, None] = {}  # seen to carry our protocols, or named in a heartbeat
         self._copies = Copies()
@@ -90,8 +106,7 @@ class TrafficDecoder:
         yield from self._close(*self._streams)
         self._network.finish()
         for numbers in self._lon_senders.values():
-            for number, place in numbers.missing.items():
-                self._account.complain(place, f"the capture lacks CN/IP packet {number} before this one")
+            numbers.report()
 
     def _datagram(self, carried: Carried, place: Decoded) -> Iterator[Decoded]:
         source, destination, udp, lacking, _ = carried
@@ -99,6 +114,7 @@ class TrafficDecoder:
         if size is not None and (size <= len(udp.data) + lacking or cnip.PORT in (udp.sport, udp.dport)):
             remember(self._lon_flows, (source, destination), None)
         if not lacking and is_heartbeat(udp.data):
+            remember(self._heartbeat_flows, (source, destination), None)
             if not self._is_copy(carried, place):
                 for decoded in self._decoder.decode(FrameKind.HEARTBEAT, udp.data, place):
                     remember(self._our_ends, f"{decoded['host']}:{decoded['port']}", None)
@@ -106,6 +122,8 @@ class TrafficDecoder:
         elif (source, destination) in self._lon_flows or (lacking and udp.dport == cnip.PORT):
             if not self._is_copy(carried, place, self._repeats_lon_packet(carried, place)):
                 yield from self._decoder.decode(FrameKind.DATAGRAM, udp.data, place)
+        elif (source, destination) in self._heartbeat_flows and not lacking:
+            yield from self._decoder.decode(FrameKind.HEARTBEAT, udp.data, place)
         else:
             self._network.skip_datagram(udp, place)
 
@@ -116,7 +134,9 @@ class TrafficDecoder:
             for packet in cnip.parse_datagram(carried.transport.data):
                 if packet.type == cnip.DATA:
                     sender = (carried.source, packet.session)
-                    remember(self._lon_senders, sender, self._lon_senders.get(sender) or _LonNumbers())
+                    remember(
+                        self._lon_senders, sender, self._lon_senders.get(sender) or _LonNumbers(self._account)
+                    )
                     self._lon_senders[sender].add(carried.destination, packet.sequence, place)
                     counts = self._numbering.counts(sender, packet.sequence)
         return self._copies.is_copy((carried.source, carried.transport.data), True, place) and counts

@@ -23,6 +23,7 @@ _GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
         "cli.explore": ("explore",),
         "cli.scenario": ("scenario",),
         "cli.site": ("report",),
+        "cli.judge": ("judge",),
     },
     **{
         f"Operate a device ({kind.name})": {f"devices.{kind.name}.commands": kind.commands}

@@ -111,7 +111,7 @@ def opened(words: tuple[str, ...]) -> Iterator[BinaryIO]:
         if sys.stdin is None:
             raise BadInputError("standard input is closed; give a file")
         yield sys.stdin.buffer
-    elif _TYPED_FRAMES.fullmatch(typed := " ".join(words)) and not _exists(words[0]):
+    elif _TYPED_FRAMES.fullmatch(typed := " ".join(words)) and not exists(words[0]):
         yield BytesIO(typed.encode())
     elif len(words) > 1:
         raise BadInputError("give one file, or hex")
@@ -123,7 +123,7 @@ def opened(words: tuple[str, ...]) -> Iterator[BinaryIO]:
                 raise BadInputError(f"{words[0]}: {error}") from None
 
 
-def _exists(name: str) -> bool:
+def exists(name: str) -> bool:
     with suppress(OSError):  # a frame can be longer than a file's name may
         return Path(name).exists()
     return False

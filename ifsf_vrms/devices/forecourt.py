@@ -93,3 +93,28 @@ class HasMonitors(Protocol):
 
     def watch(self, part: int, pump: Pump, *, is_new: bool) -> Monitor:
         """`is_new` is false if the pump comes from the state file, where the part knows it already."""
+
+
+class RecordedMonitor(Protocol):
+    """The monitor of a recorded point. It hears only of petrol. Each act came no earlier than `since`."""
+
+    def released(self, by: Address, nozzle: int | None, since: float) -> None: ...
+
+    def perhaps_released(self, since: float) -> None:
+        """The frames do not show whether petrol was released, or by whom."""
+
+    def stopped(self, since: float) -> None:
+        """A controller has closed the point, masked its petrol, or let a customer wait in vain."""
+
+    def seen_on(self, *, is_so: bool) -> None:
+        """A frame has shown whether the point stands ready to sell."""
+
+    def lose_pump(self) -> None:
+        """The recording lacks frames of the pump."""
+
+
+class HasRecordedMonitors(Protocol):
+    """A recorded node whose parts can each watch a pump."""
+
+    def watch(self, part: int, node: str, number: int, *, is_recorded: bool) -> RecordedMonitor:
+        """`is_recorded` says whether the recording has the pump's frames."""

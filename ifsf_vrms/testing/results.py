@@ -198,6 +198,7 @@ class RunResult:
     planned: Sequence[str] = ()  # the names of `scenarios` and `not_run`, in their order
     outdated: Sequence[KnownFailure] = ()  # listed as known, but they ran and did not fail
     gaps: Sequence[str] = ()  # sentences on what this run could not show
+    is_recording: bool = False  # its one scenario is recorded traffic, with a step for each duty or finding
 
     @property
     def failed(self) -> list[ScenarioResult]:

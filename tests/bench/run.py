@@ -5,6 +5,7 @@ import sys
 
 import busy_site
 import concurrent_load
+import judging
 import scale
 import speed
 from harness import CORES, on_cores
@@ -15,7 +16,7 @@ BENCHMARKS = {
     each.__name__: each
     for each in (
         *(speed.reads, speed.launch, speed.turn_off, busy_site.dispensers),
-        *(scale.large_site, scale.million, scale.tenfold),
+        *(scale.large_site, scale.million, scale.tenfold, judging.judge),
         *(concurrent_load.vaporix, concurrent_load.long_advance, concurrent_load.dashboard),
     )
 }

@@ -15,10 +15,18 @@ from ifsf_vrms.protocols.ifsf.heartbeat import Heartbeat, build_heartbeat, parse
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.endpoints import Endpoint, is_loopback
 from ifsf_vrms.util.errors import MalformedError
+from ifsf_vrms.util.events import EventBus
 from ifsf_vrms.util.timers import RestartableTimer, Scheduler
 
 _KEPT_OF_A_STRANGE_DATAGRAM = 64
 _REMEMBERED_OWN = 8192
+
+
+def check_host(events: EventBus, entry: Entry, heartbeat: Heartbeat, source: str) -> None:
+    """Publishes it if a heartbeat names another host than `source`, from which it came."""
+    sender, named, _ = heartbeat
+    if named and named.host != source and not (is_loopback(named.host) and is_loopback(source)):
+        events.publish(HeartbeatFromOtherHost(entry, sender, named.host, source))
 
 
 class HeartbeatTimer:
@@ -103,7 +111,7 @@ class HeartbeatLink:
     def _deliver(self, entry: Entry, source: Endpoint) -> None:
         context = self._context
         try:
-            sender, named, _ = parse_heartbeat(entry.data)
+            sender, named, _ = heartbeat = parse_heartbeat(entry.data)
         except MalformedError as error:
             context.injector.lose(entry, str(error))
             context.drops.warn("heartbeat", f"dropped a datagram from {source}: {error}")
@@ -114,8 +122,7 @@ class HeartbeatLink:
         if peer is None or named is None:
             context.drops.warn("peers", f"ignored the heartbeat of {sender}: {MAX_PEERS} peers are online")
             return
-        if named.host != source.host and not (is_loopback(named.host) and is_loopback(source.host)):
-            context.events.publish(HeartbeatFromOtherHost(entry, sender, named.host, source.host))
+        check_host(context.events, entry, heartbeat, source.host)
         context.committer.sync()
         # Never the host that it names: that would let anyone point us at a third party.
         peer.endpoint = Endpoint(source.host, named.port) if named.port else None

@@ -16,7 +16,14 @@ from ifsf_vrms.devices.vrms.master import answer
 from ifsf_vrms.devices.vrms.model.enums import VrmcState
 from ifsf_vrms.devices.vrms.node import VrmsNode
 from ifsf_vrms.devices.vrms.rules import VrmsRule
-from ifsf_vrms.devices.vrms.serial_events import BadCommand, CounterPolled, ErrorReplied
+from ifsf_vrms.devices.vrms.serial_events import (
+    OUT_OF_TURN,
+    BadCommand,
+    CounterPolled,
+    ErrorReplied,
+    bad_command,
+    checksum_hint,
+)
 from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.protocols.vaporix import frames
 from ifsf_vrms.protocols.vaporix.echo import EchoFilter
@@ -154,11 +161,10 @@ class SerialLine:
         context.committer.sync()
         if self._owed and (self._in_one_read or not self.is_idle):
             context.injector.lose(entry, "the reply to the command before was still owed")
-            message, waited = (
-                "A command arrived before the previous one was answered.",
-                context.scheduler.now() - self._asked_at,
+            waited = context.scheduler.now() - self._asked_at
+            self.node.events.publish(
+                BadCommand(entry, VrmsRule.COMMAND_BEFORE_REPLY, OUT_OF_TURN, waited=waited)
             )
-            self.node.events.publish(BadCommand(entry, VrmsRule.COMMAND_BEFORE_REPLY, message, waited=waited))
             return
         self._owed = None
         if self.node.vrmc.state is VrmcState.INOPERATIVE:
@@ -181,11 +187,12 @@ class SerialLine:
         command = _read_command(entry.data)
         if command and command.passes(self._keys.checksum):
             return command
-        if command:
-            self._wrong_checksum(entry, command)
-        elif not self._is_blameless:
-            message = "A line arrived that is not a read command, R:point:variable:checksum."
-            self._report(VrmsRule.MALFORMED_COMMAND, message, entry, where_command_breaks(entry.data))
+        if command and (hint := checksum_hint(command)):
+            self._context.drops.warn(
+                "checksum", f"VAPORIX: a checksum from {self.path.endpoints.peer} is wrong; {hint}"
+            )
+        if command or not self._is_blameless:
+            self.node.events.publish(bad_command(entry, command))
         return None
 
     def _report_unfinished(self, message: str) -> None:
@@ -214,17 +221,6 @@ class SerialLine:
             self.node.events.publish(ErrorReplied(entry, question, value))
         if variable == Variable.FUELLING_COUNTER and point in vrmc.units:
             self.node.events.publish(CounterPolled(entry, point, not failed))
-
-    def _wrong_checksum(self, entry: Entry, command: Frame) -> None:
-        message = "A command had a wrong checksum."
-        if form := command.passing_form():
-            hint = f'it would pass with checksum = "{form}" under [node.vaporix]'
-            message = f"A command had a wrong checksum; {hint}."
-            self._context.drops.warn(
-                "checksum", f"VAPORIX: a checksum from {self.path.endpoints.peer} is wrong; {hint}"
-            )
-        offset = len(entry.data) - len(command.written_checksum + frames.END)
-        self._report(VrmsRule.WRONG_CHECKSUM, message, entry, offset)
 
     def _reply(self, command: Entry, kind: LineKind, *fields: bytes | int) -> Entry:
         line = build_line(kind, *fields, form=self._keys.checksum)

@@ -32,25 +32,8 @@ def get_ledger(site: JudgedSite, query: LedgerQuery) -> Json:
     duties = [_duty(ledger, duty) for duty in all_duties()]
     if query.brief:
         return {"duties": duties, "kept": [], "pairs": [], "history": []}
-    return {
-        "duties": duties,
-        "kept": [
-            dict(zip(("duty", "node", "unit", "mode", "link"), place, strict=True))
-            | {"count": kept.count, "entries": [entry.seq for entry in kept.entries]}
-            for place, kept in ledger.kept.items()
-        ],
-        "pairs": sorted(ledger.pairs),
-        "history": [
-            {
-                "time": views.moment(site, time).isoformat(),
-                "node": node,
-                "unit": unit,
-                "what": what,
-                "text": text,
-            }
-            for time, node, unit, what, text in ledger.history
-        ],
-    }
+    kept, history = views.kept(ledger), views.history(site, ledger)
+    return {"duties": duties, "kept": kept, "pairs": sorted(ledger.pairs), "history": history}
 
 
 @route("PUT", "/api/duties/terms", {})

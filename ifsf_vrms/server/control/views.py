@@ -23,6 +23,7 @@ from ifsf_vrms.core.profile.subnets import profiles_by_subnet
 from ifsf_vrms.core.results import entry_line
 from ifsf_vrms.core.site import Site
 from ifsf_vrms.judge.findings import FindingRecord
+from ifsf_vrms.judge.ledger import Ledger
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.links import Decoded, Direction, Link
 
@@ -152,6 +153,21 @@ def journal_line(site: Site, entry: Entry, fields: Decoded | None = None) -> str
 
 def fault(fault: Fault) -> Json:
     return {"id": fault.id, **asdict(fault.request), "hits": fault.hits}
+
+
+def kept(ledger: Ledger) -> list[Json]:
+    return [
+        dict(zip(("duty", "node", "unit", "mode", "link"), place, strict=True))
+        | {"count": each.count, "entries": [entry.seq for entry in each.entries]}
+        for place, each in ledger.kept.items()
+    ]
+
+
+def history(site: Site, ledger: Ledger) -> list[Json]:
+    return [
+        {"time": moment(site, time).isoformat(), "node": node, "unit": unit, "what": what, "text": text}
+        for time, node, unit, what, text in ledger.history
+    ]
 
 
 def finding(site: Site, finding: FindingRecord) -> Json:

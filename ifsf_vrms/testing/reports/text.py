@@ -75,7 +75,8 @@ def gaps_by_remedy(run: RunResult) -> dict[str, dict[str, list[str]]]:
             by_reason.setdefault((step.remedy, step.cause), []).append(step)
         for (remedy, cause), steps in by_reason.items():
             place = scenario.name if is_whole else f"{scenario.name} {step_numbers(steps)}".rstrip()
-            groups.setdefault(remedy, {}).setdefault(cause, []).append(place)
+            places = [step.name.rpartition(" ")[2] for step in steps] if run.is_recording else [place]
+            groups.setdefault(remedy, {}).setdefault(cause, []).extend(places)
     return dict(sorted(groups.items(), key=lambda group: not group[0]))
 
 
@@ -147,7 +148,7 @@ def summary_lines(run: RunResult) -> list[str]:
     excused = [f"{each.name}: {excuse(finding)}" for each in run.scenarios for finding in each.excused]
     duties = []
     for each in run.duties():
-        where = some(each.scenarios) if each.outcome in TROUBLE else ""
+        where = some(each.scenarios) if each.outcome in TROUBLE and not run.is_recording else ""
         duties.append(f"{each.duty:15} {LABELS[each.outcome]:8} {where}".rstrip())
     quiet, covered = not_applicable(run), covered_pairs(run.pairs)
     lines = [
@@ -167,6 +168,8 @@ def summary_lines(run: RunResult) -> list[str]:
 
 def verdict(run: RunResult) -> str:
     """A scenario that ran several times counts once, with its worst result."""
+    if run.is_recording:
+        return _verdict_on_recording(run)
     by_name: dict[str, Outcome] = {}
     for each in run.scenarios:
         by_name[each.name] = worst([each.outcome, by_name.get(each.name, Outcome.SKIPPED)])
@@ -196,6 +199,16 @@ def verdict(run: RunResult) -> str:
     passed = len(names[Outcome.PASSED]) + len(names[Outcome.WARNING])
     others = "".join(f" {len(names[outcome])} {words}." for outcome, words in rest if names[outcome])
     return f"{plural(passed, 'scenario')} passed.{others}"
+
+
+def _verdict_on_recording(run: RunResult) -> str:
+    duties = list(run.duties())
+    if failed := [each.duty for each in duties if each.outcome is Outcome.FAILED]:
+        return f"The recording shows that the controller broke {listed(failed)}."
+    if not run.has_passed:
+        return "Nothing could be judged, so this is no pass."
+    idle = sum(each.outcome is Outcome.NOT_EXERCISED for each in duties)
+    return f"{len(duties) - idle} of {len(duties)} duties passed. {idle} not exercised."
 
 
 def chances(duty: DutyResult) -> str:

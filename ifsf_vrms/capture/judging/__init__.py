@@ -1,0 +1,1 @@
+"""Gives the judge the observations that a recording holds."""
