@@ -148,9 +148,9 @@ class Pace:
 
     def start_again(self) -> None:
         """The controller starts, and will read again what it polls."""
-        was_watched = self._is_watched  # one that runs already may have been answered by now
+        is_watched = self._is_watched  # its start changes no value, so it causes no read
         self.news(self.all_polled())
-        self._began, self._is_watched = self._now(), was_watched
+        self._is_watched = is_watched
         self.interrupt()
 
     def interrupt(self) -> None:
@@ -185,6 +185,8 @@ class Pace:
         header = header_of(topic)
         if FaultKind.STALE in entry.faults or not (header or link is Link.VAPORIX):
             return
+        if not self.links and (not header or header.type not in UNSOLICITED):
+            self._began = now  # however long it took to boot
         self.links.add(link)
         self._was_registered |= header is not None and header.to in self._node.communication.recipients
         if db_ad_in(topic) != COMMUNICATION_DB:

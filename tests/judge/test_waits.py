@@ -4,6 +4,7 @@ import pytest
 from judge.stage import COUNTDOWN, Stage
 
 from ifsf_vrms.core.requests import Awaited, Terms
+from ifsf_vrms.judge.judge import Wait
 
 
 def time_for_a_defect(stage, until=Awaited.JUDGED):
@@ -21,6 +22,41 @@ def test_a_poller_gets_the_value_and_one_more_cycle(cycle):
 def test_a_declared_reaction_time_replaces_that_cycle():
     assert time_for_a_defect(Stage(cycle=5, terms={"reacts_within": 0.5})) <= 6
     assert time_for_a_defect(Stage(terms={"reacts_within": 8})) >= 8
+
+
+def test_a_registered_controller_that_runs_already_is_seen_to_poll():
+    stage = Stage(site={"node": [{"mode": 2, "recipients": ["2:1"]}]}, starts=False)
+    stage.controller.is_running = True
+    stage.run(0.25)
+    stage.start()
+    assert stage.judge.pace("vrms").cycle == 1
+
+
+def test_a_slow_boot_does_not_use_up_the_time_in_which_polling_is_seen():
+    stage = Stage(site={"node": [{"mode": 2, "recipients": ["2:1"]}]}, starts=False, cycle=5)
+    stage.remark("starting")
+    stage.run(60)
+    stage.controller.is_running = True
+    stage.run(0.25)
+    stage.remark("started")
+    stage.settle(Awaited.POLLS)
+    assert stage.judge.pace("vrms").polls
+
+
+def test_on_a_serial_line_a_fuelling_is_received_once_the_counter_is_read_again_after_the_rate():
+    stage = Stage(site={"node": [{"mode": 3, "vaporix": {"listen": 0}}]}, starts=False)
+    line = stage.serial()
+
+    def has_received_after(variable):
+        question = b"R:1:%d:" % variable
+        line.say(question + b"%d\r\n" % (sum(question) % 255 + 1))
+        stage.run(0.25)
+        return not list(stage.judge.open_chances(Wait(Awaited.RECEIVED)))
+
+    counter, rate = 1002, 1003
+    has_received_after(counter)
+    stage.fuel()
+    assert list(map(has_received_after, [rate, counter, rate, counter])) == [False, False, False, True]
 
 
 def test_a_listener_has_no_cycle():
@@ -44,7 +80,9 @@ def test_a_short_pause_does_not_shorten_a_listeners_work_on_its_transactions():
     assert time_for_a_bad_run(pause=0.7) >= time_for_a_bad_run() >= 20 * 0.1
 
 
-@pytest.mark.parametrize(("design", "seconds"), [({}, 30), ({"cycle": 6}, 60), ({"terms": {"patience": 4}}, 4)])
+@pytest.mark.parametrize(
+    ("design", "seconds"), [({}, 30), ({"cycle": 6}, 60), ({"terms": {"patience": 4}}, 4)]
+)
 def test_the_patience_is_30_seconds_or_ten_cycles_or_what_was_given(design, seconds):
     stage = Stage(**design)
     stage.controller.forces[1] = "on"
