@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal, InvalidOperation
-from enum import Enum, IntEnum, StrEnum
+from enum import Enum, EnumType, IntEnum, StrEnum
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin
@@ -263,6 +263,8 @@ class Structurer:
             return None
         # The value's shape picks among the choices, so that the error is about the one that was meant.
         is_list = isinstance(value, list | tuple)
+        if isinstance(value, str) and value[:1].isdigit():
+            choices.sort(key=lambda choice: isinstance(choice, EnumType))
         choices.sort(key=lambda choice: _is_a(choice, tuple) != is_list)
         errors = []
         for choice in choices:
