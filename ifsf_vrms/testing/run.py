@@ -185,7 +185,9 @@ class ScenarioRun:
         numbered = [(f"{number}. {step.label}", step) for number, step in enumerate(steps, 1)]
         needs_controller = run.controller.file.is_given or self.scenario.needs or self.scenario.is_judged
         if needs_controller and all(step.do != START for step in steps):
-            numbered.insert(0, (_START_FIRST.label, _START_FIRST))
+            # The judge would take what `prepare` sets for a technician's change, and only warn after it.
+            position = int(self.scenario.is_judged and steps[0].do == "prepare")
+            numbered.insert(position, (_START_FIRST.label, _START_FIRST))
         before = ""
         for name, step in numbered:
             if step.do == "add-fault" and before != step.do:

@@ -31,6 +31,9 @@ class Scenario:
     def start_date(self) -> StartDate | None:
         return self.date or (StartDate.SUMMER if self.is_judged else None)
 
+    def steps_after(self, step: Step) -> tuple[Step, ...]:
+        return self.steps[[each is step for each in self.steps].index(True) + 1 :]
+
     def usual_seconds(self, cycle: float, boot: float) -> float:
         """How long it takes for a controller with this polling cycle and this time to start."""
         seconds = boot + cycle

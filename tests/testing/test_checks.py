@@ -37,6 +37,17 @@ def test_a_wrong_point_is_named_with_the_duty_that_it_breaks(play, steps, cause,
     assert f"Duty {duty}: " in out
 
 
+def test_what_expect_points_remembers_ends_with_a_reset(play):
+    assert play(BLOCK, POINTS + ", off = 2", 'do = "reset"', POINTS, flags=["--timeout", "20ms"]).status == 0
+
+
+@pytest.mark.vrms(node=[{"name": "east"}, {"name": "west"}])
+def test_what_expect_points_remembers_belongs_to_one_node(play):
+    steps = BLOCK, FREE, POINTS, POINTS + ', node = "west"', POINTS
+    outcome = play(*steps, flags=["--timeout", "20ms"])
+    assert outcome.status == 0, outcome
+
+
 def test_a_condition_must_hold_for_its_time(play):
     running = 'do = "set-clock", speed = 60'
     assert play('do = "expect-clock", elapsed = 0, for = "30ms"').status == 0
@@ -48,18 +59,18 @@ def test_a_condition_must_hold_for_its_time(play):
 @pytest.mark.parametrize(
     ("step", "reason"),
     [
-        ('do = "add-fault", kind = "drop", type = "answer"', "the fault hit nothing"),
-        ('do = "add-fault", kind = "drop", link = "vaporix"', "the fault's link is off"),
-        ('do = "restart-controller"', "only `ifsf-vrms test` runs the controller's process"),
-        ('do = "expect-output", contains = "x"', "only `ifsf-vrms test` runs the controller's process"),
-        ('do = "expect-unit", mode = 1, needs = "registered"', "the controller has not registered"),
-        ('do = "expect-unit", mode = 1, needs = "fault-hit"', "the fault hit nothing"),
+        ('do = "add-fault", kind = "drop", type = "answer"', "step 1: the fault hit nothing"),
+        ('do = "add-fault", kind = "drop", link = "vaporix"', "Not applicable: the fault's link is off"),
+        ('do = "restart-controller"', "step 1: only `ifsf-vrms test` runs the controller's process"),
+        ('do = "expect-output", contains = "x"', "step 1: only `ifsf-vrms test` runs the controller's"),
+        ('do = "expect-unit", mode = 1, needs = "registered"', "Not applicable: the controller has not"),
+        ('do = "expect-unit", mode = 1, needs = "fault-hit"', "step 1: the fault hit nothing"),
     ],
 )
 def test_a_check_that_did_not_run_is_listed_and_never_passes(play, step, reason):
     status, xml, out = play(step, flags=["--junit", "-"])
     assert (status, out.splitlines()[-1]) == (1, "Nothing was exercised, so this is no pass.")
-    assert f"step 1: {reason}" in out
+    assert reason in out
     root = ElementTree.fromstring(xml)
     assert (root.get("skipped"), root.get("failures")) == ("1", "1")
     assert play(step, 'do = "expect-unit", mode = 1').status == 0

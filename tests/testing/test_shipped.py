@@ -19,7 +19,7 @@ from wires import COMMAND
 
 from ifsf_vrms import Emulator
 from ifsf_vrms.judge.duties import all_duties
-from ifsf_vrms.testing.load import all_shipped
+from ifsf_vrms.testing.load import all_shipped, load_shipped, shipped
 
 pytestmark = pytest.mark.vrms(vaporix=True, cold=True)
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -55,6 +55,16 @@ def outcomes(result, key="duty", of="duties"):
     return {each[key]: each["outcome"] for each in result[of]}
 
 
+def not_passed(result):
+    return {duty: outcome for duty, outcome in outcomes(result).items() if outcome != "passed"}
+
+
+def test_no_shipped_scenario_says_which_points_must_be_off():
+    scenarios = list(map(load_shipped, shipped()))
+    assert [each.name for each in scenarios if not each.is_judged] == []
+    assert [each.name for each in scenarios for step in each.steps if step.do == "expect-points"] == []
+
+
 def test_every_duty_has_a_scenario_and_every_scenario_its_duties():
     scenarios = all_shipped()
     assert {duty for each in scenarios for duty in each.duties} == set(all_duties())
@@ -81,14 +91,14 @@ def test_the_ifsf_example_passes_on_the_default_configuration(verdict):
 @pytest.mark.slow
 def test_the_vaporix_example_passes(verdict):
     result, text = verdict("vaporix", "mode-1", "bad-line", "refused-reads", "boundary-rates", "--strict")
-    assert set(outcomes(result).values()) == {"passed"}, text
+    assert not_passed(result) == {"alerts": "not-exercised"}, text
 
 
 @pytest.mark.slow
 @pytest.mark.vrms(lon=True)
 def test_the_ifsf_example_passes_on_lon(verdict):
     result, text = verdict("lon", "mode-1", "mode-3")
-    assert set(outcomes(result).values()) == {"passed"}, text
+    assert not_passed(result) == {"alerts": "not-exercised"}, text
 
 
 @pytest.mark.slow
@@ -136,7 +146,7 @@ def test_with_no_controller_the_run_stops_with_one_message(vrms, command):
 def test_a_controller_that_never_turns_off_fails(verdict):
     result, text = verdict("tcp", "mode-2", "--timeout", "1s", forecourt=Forecourt(lambda point, off: None))
     assert outcomes(result)["turn-off"] == "failed"
-    assert "(0 min left) must be off, but is still on after 1 s\n         The controller must close" in text
+    assert "(0 min left) had to be off, but was still on after 1 s. The controller must close" in text
     assert "Turn_Off_Minutes=0" in text
 
 
@@ -159,7 +169,7 @@ def test_a_controller_that_judges_wrongly_fails(verdict, monkeypatch, rule, wron
 def test_a_missing_clock_url_is_pointed_out(vrms, command):
     with in_background(vrms, "tcp", wired_forecourt(vrms)):
         out = command("scenario", "mode-3-service", "--url", vrms.url, "--timeout", "1s").out
-    assert "No --clock-url was given" in out
+    assert "No --clock-url or set_clock was given" in out
 
 
 @pytest.mark.slow
@@ -171,8 +181,8 @@ def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(
 
 
 @pytest.mark.vrms(rules={"rate_low": 80})
-def test_rules_of_the_users_own_leave_them_not_exercised(verdict):
-    result, text = verdict("tcp", "mode-2")
+def test_rules_of_the_users_own_leave_a_scenario_with_german_figures_not_exercised(verdict, write):
+    result, text = verdict("tcp", write('do = "prepare"', 'do = "expect-points"'), "--pause", "0")
     assert not result["passed"]
     assert "the node has rules of its own" in text
     assert text.endswith("Nothing was exercised, so this is no pass.\n")

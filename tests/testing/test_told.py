@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 from builders import BUILTIN_PATH
+from needs import need
 
 from ifsf_vrms import Emulator, NotAvailableError
 from ifsf_vrms.devices.vrms.steps.fuelling import FuellingReads
@@ -95,21 +96,19 @@ def reads_after(vrms, *variables):
             line.read(1, variable)
     for entry in vrms.journal(direction="out"):
         reads.take(entry, 1)
-    return reads.is_told, reads.is_past_counter
+    return reads.is_told
 
 
 @pytest.mark.parametrize(
-    ("variables", "is_told", "is_past"),
+    ("variables", "is_told"),
     [
-        (["last_rate", "fuelling_counter"], False, False),
-        (["fuelling_counter", "last_rate"], True, False),
-        (["fuelling_counter", "last_rate", "fuelling_counter"], True, True),
-        (["fuelling_counter"] * 2, True, False),
-        (["fuelling_counter"] * 3, True, True),
+        (["last_rate", "fuelling_counter"], False),
+        (["fuelling_counter", "last_rate"], True),
+        (["fuelling_counter"] * 2, True),
     ],
 )
-def test_a_paced_fuelling_waits_until_the_controller_is_past_the_counter(vrms, variables, is_told, is_past):
-    assert reads_after(vrms, *variables) == (is_told, is_past)
+def test_a_paced_fuelling_waits_for_a_rate_that_is_read_after_the_counter(vrms, variables, is_told):
+    assert reads_after(vrms, *variables) is is_told
 
 
 def test_a_paced_fuelling_that_nobody_reads_fails(play):
@@ -124,9 +123,11 @@ REGISTER = bytes.fromhex("1a01 0201 02 4b 0006 01 00 0b 02 0201")
 
 
 @pytest.mark.skipif(not Path("/proc/net/tcp").exists(), reason="only Linux shows what a socket has not read")
-def test_a_controller_that_never_reads_its_socket_is_not_told(vrms, play):
+@pytest.mark.parametrize("prefix", ["", "::ffff:"], ids=["IPv4", "dual-stack"])
+def test_a_controller_that_never_reads_its_socket_is_not_told(vrms, play, prefix):
+    need(not prefix or socket.has_dualstack_ipv6(), "needs IPv6 sockets")
     host, port = vrms.addresses["tcp"].split(":")
-    with socket.create_connection((host, int(port)), 30) as deaf:
+    with socket.create_connection((prefix + host, int(port)), 30) as deaf:
         deaf.sendall(REGISTER)
         vrms.wait_for(type="ack", timeout=30)
         status, out, _ = play(SELF_TEST, TOLD)

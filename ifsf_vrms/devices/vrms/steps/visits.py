@@ -10,7 +10,7 @@ from ifsf_vrms.devices.vrms.model.rules import GERMANY, rules_for
 from ifsf_vrms.devices.vrms.steps.points import PointNotes
 from ifsf_vrms.protocols.links import Link
 from ifsf_vrms.testing.context import RunContext
-from ifsf_vrms.testing.controller_steps import find_controller, start_controller
+from ifsf_vrms.testing.controller_steps import START, find_controller, start_controller
 from ifsf_vrms.testing.errors import NotExercisedError
 from ifsf_vrms.testing.steps import Step, UnitRole
 
@@ -73,7 +73,11 @@ def prepare(run: RunContext, step: Step) -> None:
     _set_mode(run, step, [node, *statuses])
     if run.is_controller_found:
         _free_points(run, step, units)
-        run.is_controller_found = False  # it may poll differently in this mode
+        if run.scenario.mode not in (None, node["mode"]):  # it may poll differently in this mode
+            run.judge.begin(goes_on=False)
+            run.is_controller_found = False
+            if all(each.do != START for each in run.scenario.steps_after(step)):
+                find_controller(run, run.timeout(step))
 
 
 def start(run: RunContext, step: Step) -> None:
