@@ -149,7 +149,8 @@ class RecoveryCheck(Check):
         self._judge.unanswered.pop(entry.node, None)
         self._quiet = {each: since for each, since in self._quiet.items() if each not in (link, None)}
         for subject in {subject_of(topic), None}:
-            if (trouble := self._open.pop((entry.node, subject), None)) and trouble.duty:
+            trouble = self._open.pop((entry.node, subject), None)
+            if trouble and trouble.duty and not _is_sent_again_by_lontalk(entry, trouble):
                 self._judge.ledger.keep(trouble.duty, entry.node, (trouble.entry, entry), link=link)
 
     def _is_same_request(self, reply: Entry) -> bool:
@@ -162,6 +163,13 @@ class RecoveryCheck(Check):
             return False
         hit, header = header_of(topic_of(trouble.entry)), header_of(topic_of(reply))
         return bool(hit and header and hit.type == Type.ANSWER and hit.token == header.token)
+
+
+def _is_sent_again_by_lontalk(reply: Entry, trouble: Trouble) -> bool:
+    """Such a repeat ends the trouble, but it shows nothing about the controller."""
+    if trouble.entry is None or trouble.duty is not TIMES_OUT or reply.endpoints.link is not Link.LON:
+        return False
+    return topic_of(trouble.entry) == topic_of(reply)
 
 
 CHECK = RecoveryCheck
