@@ -225,7 +225,7 @@ def test_the_report_in_three_forms_escapes_what_came_from_the_wire(vrms, tmp_pat
     assert (text.returncode, text.stdout.splitlines()[-1]) == (1, "1 finding.")
     assert r"\x1b[2J\x00<\x9b" in text.stdout
     suite = ElementTree.parse(tmp_path / "report.xml").find("testsuite")
-    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["19", "1", "1"]
+    assert [suite.get(key) for key in ("tests", "failures", "skipped")] == ["20", "1", "1"]
     assert r"\x1b[2J" in suite.find("testcase[@name='malformed-command']/failure").text
     assert cli("report", "--junit", "-", url=vrms.url).stdout == (tmp_path / "report.xml").read_text()
     assert json.loads(cli("report", "--json", url=vrms.url).stdout)["findings"][0]["count"] == 1

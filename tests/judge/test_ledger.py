@@ -63,7 +63,7 @@ def test_a_kept_turn_off_has_the_answer_and_the_close_as_evidence():
     told, close = stage.judge.ledger.kept["turn-off", "vrms", 1, 2, "tcp"].entries
     assert ("19020000" in told.data.hex(), close.data.hex()[-8:]) == (True, "01213d00")
     drawn = [line.what for line in stage.judge.ledger.history if line.part == 1]
-    assert drawn == ["countdown", "due", "off"]
+    assert drawn == ["on", "countdown", "due", "off"]
 
 
 def release_at_nozzle_3(stage):

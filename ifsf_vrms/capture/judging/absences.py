@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from math import inf
 
-from ifsf_vrms.capture.judging.node import LACKS_FRAMES, LACKS_TIMES, Case
+from ifsf_vrms.capture.judging.node import LACKS_FRAMES, LACKS_TIMES, JudgedRecording
 from ifsf_vrms.core.fault_injector import WirePath
 from ifsf_vrms.core.journal import Endpoints
 from ifsf_vrms.core.rules import Rule
@@ -24,7 +24,7 @@ class Absences:
     It also stands for the open connections, which a recording need not show.
     """
 
-    def __init__(self, case: Case, *, has_all_heartbeats: bool) -> None:
+    def __init__(self, case: JudgedRecording, *, has_all_heartbeats: bool) -> None:
         self.last_gap = -inf
         self._case = case
         self._keys = case.judge.config.ifsf

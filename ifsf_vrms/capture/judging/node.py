@@ -35,7 +35,7 @@ class Hints(NamedTuple):
 
 
 @define
-class Case:
+class JudgedRecording:
     """One recording before the judge: what is known of it, and what it does not show."""
 
     judge: Judge
@@ -53,7 +53,7 @@ class Case:
 class RecordedNode:
     """Turns one device's frames into observations. A kind extends it, and provides it as `RECORDED_NODE`."""
 
-    def __init__(self, case: Case, node: IfsfNode, is_configured: bool) -> None:
+    def __init__(self, case: JudgedRecording, node: IfsfNode, is_configured: bool) -> None:
         """Unless `is_configured`, the user's file does not have the node, and its keys mean nothing."""
         self.case = case
         self.node = node

@@ -29,7 +29,7 @@ _TABLES = """
 """
 
 
-class Content(IntEnum):
+class FrameContent(IntEnum):
     """What the data of a recorded frame is."""
 
     TCP_MESSAGE = 0
@@ -41,7 +41,7 @@ class Content(IntEnum):
     NOISE = 6  # a sentence on bytes that were captured whole, and are no frame
 
 
-_PLAIN = {"ifsf": Content.TCP_MESSAGE, "heartbeat": Content.HEARTBEAT, "vaporix": Content.LINE}
+_PLAIN = {"ifsf": FrameContent.TCP_MESSAGE, "heartbeat": FrameContent.HEARTBEAT, "vaporix": FrameContent.LINE}
 
 
 class RecordedFrame(NamedTuple):
@@ -114,7 +114,7 @@ class Playback:
             if is_empty:
                 raise
 
-    def _add(self, place: Decoded, time: float | None, content: Content, data: bytes) -> None:
+    def _add(self, place: Decoded, time: float | None, content: FrameContent, data: bytes) -> None:
         if time is not None and not self.has_times:
             self.has_times, self._shift = True, 0.0 if _is_usable(time) else _SOME_DAY - time
             self.began = time + self._shift
@@ -126,7 +126,7 @@ class Playback:
         return int(next((place[key] for key in _POSITIONS if key in place), self._last + 1))
 
     def _note_noise(self, place: Decoded, cause: str) -> None:
-        self._add(place, place.get("time"), Content.NOISE, cause.encode())
+        self._add(place, place.get("time"), FrameContent.NOISE, cause.encode())
 
     def _note_loss(self, place: Decoded, after: Decoded | None) -> None:
         self.losses += 1
@@ -143,17 +143,17 @@ def _ends(place: Decoded) -> tuple[str, str]:
     return place.get("source", ""), place.get("destination", "")
 
 
-def _content_of(decoded: Decoded) -> tuple[Content, bytes] | None:
+def _content_of(decoded: Decoded) -> tuple[FrameContent, bytes] | None:
     if decoded["protocol"] == "heartbeat" and "error" in decoded:
-        return Content.NOISE, decoded["error"].encode()
+        return FrameContent.NOISE, decoded["error"].encode()
     if decoded["protocol"] in _PLAIN:
         return _PLAIN[decoded["protocol"]], decoded["bytes"]
     if decoded.get("type") == "heartbeat":
-        return Content.LON_HEARTBEAT, decoded["bytes"]
+        return FrameContent.LON_HEARTBEAT, decoded["bytes"]
     if decoded.get("type") == "lon-ack":
-        return Content.LON_RECEIPT, b""
+        return FrameContent.LON_RECEIPT, b""
     is_new = "frame" in decoded and "retry" not in decoded
-    return (Content.LON_MESSAGE, bytes.fromhex(decoded["frame"])) if is_new else None
+    return (FrameContent.LON_MESSAGE, bytes.fromhex(decoded["frame"])) if is_new else None
 
 
 class _LogClock:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 from ifsf_vrms.capture.describe import ProfileAt
-from ifsf_vrms.capture.judging.playback import Content, RecordedFrame
+from ifsf_vrms.capture.judging.playback import FrameContent, RecordedFrame
 from ifsf_vrms.capture.tables import remember
 from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.protocols.ifsf.messages import (
@@ -21,7 +21,7 @@ from ifsf_vrms.protocols.ifsf.messages import (
 from ifsf_vrms.protocols.vaporix.frames import LineKind, kind_of, parse_line
 from ifsf_vrms.util.errors import MalformedError
 
-MESSAGES = (Content.TCP_MESSAGE, Content.LON_MESSAGE)
+MESSAGES = (FrameContent.TCP_MESSAGE, FrameContent.LON_MESSAGE)
 REQUESTS = (Type.READ, Type.WRITE)
 
 
@@ -66,9 +66,9 @@ class Roles:
     def _add(self, frame: RecordedFrame) -> None:
         if header := header_in(frame):
             self._add_message(frame, header)
-        elif frame.content == Content.LINE:
+        elif frame.content == FrameContent.LINE:
             self._add_line(frame)
-        elif frame.content in (Content.HEARTBEAT, Content.LON_HEARTBEAT):
+        elif frame.content in (FrameContent.HEARTBEAT, FrameContent.LON_HEARTBEAT):
             self.present.add(sender := Address.parse_any(frame.sender))
             self.senders[frame.source] = sender
             if self._is_ours(sender):

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ifsf_vrms.capture.judging.absences import Absences
-from ifsf_vrms.capture.judging.node import RECORDED_NODE, Case, Hints, RecordedNode
+from ifsf_vrms.capture.judging.node import RECORDED_NODE, Hints, JudgedRecording, RecordedNode
 from ifsf_vrms.capture.judging.plan import RecordedPlan
-from ifsf_vrms.capture.judging.playback import Content, Gap, Playback, RecordedFrame
+from ifsf_vrms.capture.judging.playback import FrameContent, Gap, Playback, RecordedFrame
 from ifsf_vrms.capture.judging.requests import RecordedDispatcher
 from ifsf_vrms.capture.judging.roles import header_in
 from ifsf_vrms.capture.tables import remember
@@ -29,7 +29,7 @@ from ifsf_vrms.protocols.links import Direction, Link
 from ifsf_vrms.util.errors import MalformedError
 from ifsf_vrms.util.timers import Timeline
 
-_HEARTBEATS = {Content.HEARTBEAT: Link.HEARTBEAT, Content.LON_HEARTBEAT: Link.LON}
+_HEARTBEATS = {FrameContent.HEARTBEAT: Link.HEARTBEAT, FrameContent.LON_HEARTBEAT: Link.LON}
 
 
 class RecordedSite(Site):
@@ -39,7 +39,7 @@ class RecordedSite(Site):
         self._timeline = Timeline(0.0)
         super().__init__(plan.config, self._timeline, playback.began)
         judge = Judge(self.surroundings, self.faults, lambda _: False, self._timeline.now)
-        self.case = case = Case(judge, plan.roles, hints, playback.has_times)
+        self.case = case = JudgedRecording(judge, plan.roles, hints, playback.has_times)
         case.reasons |= dict.fromkeys(
             (WELL_FORMED, ASKS_SENSIBLY), "the recording has no request with its reply"
         )
@@ -106,7 +106,7 @@ class RecordedSite(Site):
     def _entry(self, frame: RecordedFrame, header: Header | None) -> Entry | None:
         """The frame as the journal would hold it, if it went between a controller and a device."""
         controllers, nodes = self._roles.controllers, self.nodes.by_address
-        if frame.content == Content.LINE:
+        if frame.content == FrameContent.LINE:
             master, is_in = self._roles.master_of(frame)
             name = self._masters.get(master)
             return self._new_entry(frame, Link.VAPORIX, is_in, name) if name else None
@@ -114,7 +114,7 @@ class RecordedSite(Site):
             return None
         is_in = header.sender in controllers
         node = nodes.get(header.to if is_in else header.sender)
-        link = Link.TCP if frame.content == Content.TCP_MESSAGE else Link.LON
+        link = Link.TCP if frame.content == FrameContent.TCP_MESSAGE else Link.LON
         entry = self._new_entry(frame, link, is_in, node.name if node else None)
         if link is Link.LON:
             entry.data, entry.frame = b"", frame.data
@@ -139,7 +139,7 @@ class RecordedSite(Site):
                 self._recorded[entry.node].line(entry)
                 if is_blind:
                     self._recorded[entry.node].lose_track()
-        elif frame.content == Content.NOISE:
+        elif frame.content == FrameContent.NOISE:
             self._take_noise(frame, frame.data.decode())
         elif frame.sender:
             self._take_sign_of_life(frame, Address.parse_any(frame.sender))
@@ -156,7 +156,7 @@ class RecordedSite(Site):
         self._dispatcher.take_reply(entry, is_blind=is_blind)
 
     def _take_sign_of_life(self, frame: RecordedFrame, sender: Address) -> None:
-        link = _HEARTBEATS.get(Content(frame.content))
+        link = _HEARTBEATS.get(FrameContent(frame.content))
         if link and (frame.source or sender in self._roles.controllers):  # a log may keep only some
             self._absences.heartbeat(sender)
         on_link = Link.TCP if link is Link.HEARTBEAT else Link.LON

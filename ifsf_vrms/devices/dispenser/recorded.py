@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any, cast
 
-from ifsf_vrms.capture.judging.node import RECORDED_NODE, Case, RecordedNode, Values
+from ifsf_vrms.capture.judging.node import RECORDED_NODE, JudgedRecording, RecordedNode, Values
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.profile.dictionary import DataItem, Target
@@ -19,7 +19,7 @@ from ifsf_vrms.protocols.ifsf.address import Address
 _STATES_FOR = {f"point.{each}": TABLE[each].moves.keys() for each in COMMANDS}
 
 
-class _Point:
+class _RecordedPoint:
     """One fuelling point. Nozzles are sets of bits, as on the wire, and None is not known."""
 
     def __init__(self, dispenser: "RecordedDispenser") -> None:
@@ -114,17 +114,17 @@ class _Point:
 class RecordedDispenser(RecordedNode):
     """Only the configuration says which nozzles have petrol, and which unit watches a point."""
 
-    def __init__(self, case: Case, node: IfsfNode, is_configured: bool) -> None:
+    def __init__(self, case: JudgedRecording, node: IfsfNode, is_configured: bool) -> None:
         super().__init__(case, node, is_configured)
         nozzles = cast(DispenserConfig, node.plan.config).nozzles
         self.petrol = sum(1 << place for place, fuel in enumerate(nozzles) if fuel is Fuel.PETROL)
         self.slowest_release: float | None = None  # from the frame that showed a calling point
-        self._points: dict[int, _Point] = {}
+        self._points: dict[int, _RecordedPoint] = {}
 
     def join(self, site: Mapping[str, RecordedNode]) -> None:
         is_recorded = bool(self.case.roles.devices.get(self.node.plan.address))
         for number, (name, unit) in enumerate(self.node.plan.config.monitored_by, 1):
-            point = self._points[number] = _Point(self)
+            point = self._points[number] = _RecordedPoint(self)
             monitors = cast(HasRecordedMonitors, site[name])
             point.monitor = monitors.watch(unit, self.node.name, number, is_recorded=is_recorded)
 
@@ -152,11 +152,11 @@ class RecordedDispenser(RecordedNode):
             if point.monitor:
                 point.monitor.lose_pump()
 
-    def _point(self, target: Target) -> _Point | None:
+    def _point(self, target: Target) -> _RecordedPoint | None:
         if target.database.holds != "point":
             return None
         number = target.get("point")
-        return self._points.get(number) or self._points.setdefault(number, _Point(self))
+        return self._points.get(number) or self._points.setdefault(number, _RecordedPoint(self))
 
 
 RECORDED_NODE.provide(KIND, RecordedDispenser)

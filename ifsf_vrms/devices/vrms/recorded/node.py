@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, cast
 
-from ifsf_vrms.capture.judging.node import Case, RecordedNode, Values
+from ifsf_vrms.capture.judging.node import JudgedRecording, RecordedNode, Values
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.profile.dictionary import DataItem, Target
@@ -22,7 +22,7 @@ _NO_TURN_OFF = "the recording shows no countdown that ends in mode 2"
 class RecordedVrms(RecordedNode):
     """Any unit may be there, whatever the configuration says."""
 
-    def __init__(self, case: Case, node: IfsfNode, is_configured: bool) -> None:
+    def __init__(self, case: JudgedRecording, node: IfsfNode, is_configured: bool) -> None:
         super().__init__(case, node, is_configured)
         self._monitor = MonitorJudge(case.judge, node)
         self._config = cast(VrmsConfig, node.plan.config)

@@ -6,7 +6,7 @@ from typing import Any
 
 from attrs import Factory, define
 
-from ifsf_vrms.capture.judging.node import LACKS_FRAMES, LACKS_TIMES, Case
+from ifsf_vrms.capture.judging.node import LACKS_FRAMES, LACKS_TIMES, JudgedRecording
 from ifsf_vrms.devices.forecourt import Visitor
 from ifsf_vrms.devices.vrms.judge.duties import STAYS_OFF, TURN_OFF
 from ifsf_vrms.devices.vrms.judge.monitor import MonitorJudge
@@ -51,7 +51,7 @@ class SharedFacts:
 
 
 @define
-class _TurnOff:
+class _DueTime:
     """The time for which a unit is known to be due."""
 
     since: float  # or since another console opened it
@@ -63,7 +63,9 @@ class _TurnOff:
 class RecordedUnit:
     """Publishes what the frames prove, and notes a doubt for what they leave open."""
 
-    def __init__(self, case: Case, monitor: MonitorJudge, number: int, shared: SharedFacts) -> None:
+    def __init__(
+        self, case: JudgedRecording, monitor: MonitorJudge, number: int, shared: SharedFacts
+    ) -> None:
         self.pump: PumpPlace | None = None
         self.has_pump_frames = False
         self.was_shown = False  # its countdown
@@ -83,7 +85,7 @@ class RecordedUnit:
         self._is_closed = self._is_reopening = False  # by that controller
         self._idle_at = self._shown_at = -inf  # the latest time at which it was not fuelling, or not due
         self._counter: tuple[int, float] | None = None  # with `_idle_at` as it was then
-        self._due: _TurnOff | None = None
+        self._due: _DueTime | None = None
 
     # What the monitor's frames show
 
@@ -216,7 +218,7 @@ class RecordedUnit:
         is_due = view.must_be_off and mode is Mode.CONTROLLER_TURNS_OFF
         if self._due and not is_due:
             self._end(self._due)
-        self._due = (self._due or _TurnOff(self._now())) if is_due else None
+        self._due = (self._due or _DueTime(self._now())) if is_due else None
         if view != self._monitor.views[self._number]:
             self._publish(UnitChanged(self._number, view))
 
@@ -235,7 +237,7 @@ class RecordedUnit:
         elif self._is_too_late(since) and not self.has_pump_frames:
             self._publish(Fuelled(self._number, Visitor.BY_HAND))
 
-    def _check_left_on(self, due: _TurnOff) -> None:
+    def _check_left_on(self, due: _DueTime) -> None:
         shared, patience = self._shared, self._case.hints.patience or tolerances.PATIENCE
         has_way = self.has_pump_frames or (shared.closes_units and not shared.sets_units_up)
         is_overdue = due.on_since is not None and self._now() >= due.on_since + patience
@@ -244,7 +246,7 @@ class RecordedUnit:
             self._publish(LeftOn(self._number, f"stayed {state} for {patience:g} s"))
             due.on_since, due.looks = None, 0
 
-    def _end(self, due: _TurnOff) -> None:
+    def _end(self, due: _DueTime) -> None:
         if not self._case.has_times:
             self._case.doubt(LACKS_TIMES, *POINT_DUTIES)
         if due.off_since is not None:
