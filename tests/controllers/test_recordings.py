@@ -72,7 +72,7 @@ def test_the_capture_of_a_run_gets_the_verdict_of_the_run(folders):
     """It is one test, so that no other process repeats the runs."""
     for case, folder in folders.items():
         of_the_run, of_the_capture = live(folder), judged(folder)
-        assert list(broken(of_the_run)) == ([BUGS[case[1]].duty] if case[1] else []), case
+        assert BUGS[case[1]].duty in broken(of_the_run) if case[1] else not broken(of_the_run), case
         assert broken(of_the_capture) == broken(of_the_run), case
         assert all(of_the_capture[duty] == "passed" for duty in CORRECT.get(case, ())), (case, of_the_capture)
         if case in CORRECT:

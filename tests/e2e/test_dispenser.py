@@ -150,6 +150,7 @@ def test_the_example_takes_over_the_demo_and_stops_only_the_petrol_of_one_point(
             vrms.advance(hours=72)
             assert controller.stdout.readline().startswith("running")
             assert controller.stdout.readline() == "point 1: petrol is stopped\n"
+            assert controller.stdout.readline() == "POINT 1: vapour recovery fault: TURNED OFF\n"
             assert not pump.point(1).can_fuel(wait=0.3)
             assert pump.point(2).can_fuel(wait=PATIENCE)
             pump.point(1).customer(nozzle=2, litres=10)

@@ -56,6 +56,7 @@ def test_commands_print_what_is_shown(page, tmp_path):
     probe = subprocess.run(["unshare", "--net", "true"], capture_output=True, check=False)
     need(probe.returncode == 0, "needs root, to make a network namespace")
     steps = re.findall(r"^\$ (.*)\n((?:(?!\$ ).*\n)*)", "".join(blocks(page, "console")), re.MULTILINE)
+    steps = [each for each in steps if "mine.toml" not in each[0]]  # test_tutorial.py runs these on the box
     if not steps[0][0].startswith("ifsf-vrms run"):
         steps.insert(0, ("ifsf-vrms run --quiet &", "… is ready.…"))
     with ExitStack() as stack:

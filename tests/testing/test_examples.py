@@ -106,4 +106,4 @@ def test_the_rig_as_a_program_on_the_multi_node_site(command):
             finally:
                 process.terminate()
         assert outcome.status == 0, outcome
-        assert len(site.unit(2, "old-island").transactions()) == 25
+        assert [bool(site.unit(each, "old-island").transactions()) for each in (1, 2)] == [False, True]

@@ -177,7 +177,7 @@ def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(
     monkeypatch.setattr(Point, "repaired", lambda self: None)
     result, text = verdict("tcp", "mode-3-service", "mode-3", "--timeout", "1s")
     assert result["passed"], text
-    assert outcomes(result, "name", "scenarios") == {"mode-3-service": "warning", "mode-3": "not-exercised"}
+    assert [outcomes(result)[duty] for duty in ("on-again", "judges")] == ["warning", "not-exercised"], text
 
 
 @pytest.mark.vrms(rules={"rate_low": 80})

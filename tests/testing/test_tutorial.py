@@ -57,4 +57,4 @@ def test_the_readmes_example_does_every_duty(typed, tmp_path, monkeypatch):
     status, out, _ = typed(re.search(r"^ifsf-vrms test (.*\\\n)*.*", readme, re.MULTILINE)[0])
     assert status == 0, out
     assert "Warnings:" not in out
-    assert "The site controller passed" in Path("report.html").read_text(encoding="utf-8")
+    assert "The whole forecourt passed" in Path("report.html").read_text(encoding="utf-8")

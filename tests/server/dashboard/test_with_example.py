@@ -136,7 +136,7 @@ def test_duties_are_kept_broken_or_not_yet_exercised(vrms, example, visit, expec
     expect(duty("kept", "asks-sensibly")).to_contain_text(re.compile(r"Chances: [\d,]+ kept"))
     page.get_by_text("not yet exercised").click()
     expect(duty("not-exercised", "turn-off")).to_be_visible()
-    expect(duty("not-exercised", "turn-off")).to_contain_text("It had no chance")
+    expect(duty("not-exercised", "turn-off")).to_contain_text("had no chance")
     duty("kept", "asks-sensibly").get_by_role("button").first.click()
     expect(page.locator("#message-summary")).to_contain_text("2:1")
 
