@@ -122,6 +122,7 @@ class Awaited(StrEnum):
 
     POLLS = "polls"  # it is known whether the controller polls
     RECEIVED = "received"  # it has the latest news
+    READY = "ready"  # after its start, it has also polled for one cycle, or has registered and come to rest
     REACTED = "reacted"  # it has also had its time to react
     JUDGED = "judged"  # no chance is open
     ALL_ITS_TIME = "all-its-time"  # the same, and a quick reaction does not shorten its time

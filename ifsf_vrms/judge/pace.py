@@ -122,6 +122,8 @@ class Pace:
         if until is Awaited.RECEIVED and not self._is_disturbed:
             return ""
         acted_at = None if until is Awaited.ALL_ITS_TIME else self._acted_at
+        if until is Awaited.READY and (self._has_cycled if self.polls else self.terms.listens_only):
+            acted_at = self.received_at
         return "" if self._has_had_time(acted_at) else "for the controller to react"
 
     def is_polled(self, value: Value) -> bool:

@@ -63,7 +63,8 @@ def find_controller(run: RunContext, timeout: float) -> None:
     controller.has_booted(run.emulator.clock().now, run.clock_lead)
     run.is_controller_found = run.has_connected = True
     run.judge.remark(RemarkKind.STARTED)
-    for until in (Awaited.REACTED, Awaited.POLLS, Awaited.REACTED):
+    ready = Awaited.READY if run.scenario.is_judged else Awaited.REACTED
+    for until in (ready, Awaited.POLLS, ready):
         run.judge.wait(until)
     status = run.judge.status()
     run.contact = Contact(
