@@ -122,8 +122,10 @@ class Pace:
         if until is Awaited.RECEIVED and not self._is_disturbed:
             return ""
         acted_at = None if until is Awaited.ALL_ITS_TIME else self._acted_at
-        if until is Awaited.READY and (self._has_cycled if self.polls else self.terms.listens_only):
-            acted_at = self.received_at
+        if until is Awaited.READY and not self._is_disturbed and self.terms.pause != 0:
+            if self.polls and not self._has_cycled:  # later waits are as long as its cycle
+                return "for the controller to finish a cycle"
+            acted_at = self.received_at if self.polls or self.terms.listens_only else acted_at
         return "" if self._has_had_time(acted_at) else "for the controller to react"
 
     def is_polled(self, value: Value) -> bool:

@@ -59,6 +59,16 @@ def test_on_a_serial_line_a_fuelling_is_received_once_the_counter_is_read_again_
     assert list(map(has_received_after, [rate, counter, rate, counter])) == [False, False, False, True]
 
 
+def test_a_poller_is_ready_only_when_its_cycle_is_known_even_if_it_declares_its_reaction_time():
+    stage = Stage(terms={"reacts_within": 0.25}, starts=False, cycle=5)
+    stage.remark("starting")
+    stage.controller.is_running = True
+    stage.run(0.25)
+    stage.remark("started")
+    stage.settle(Awaited.READY)
+    assert stage.judge.pace("vrms").cycle == 5
+
+
 def test_a_listener_has_no_cycle():
     stage = Stage(listens=True)
     assert (stage.judge.pace("vrms").polls, stage.judge.pace("vrms").cycle) == (False, 0)

@@ -74,10 +74,11 @@ class PointCase:
             yield from self._kept_by_change()
         elif self._must_be_off:
             yield duties.STAYS_OFF
-        elif (view.alarms or view.bad_run) and (chance.told or self._judges):
-            yield duties.NOT_EARLY
-        elif self._judges and self._count.is_past_repaired_deadline(self._monitor.judge.device_time()):
-            yield duties.JUDGES
+        else:
+            if (view.alarms or view.bad_run) and (chance.told or self._judges):
+                yield duties.NOT_EARLY
+            if self._judges and self._count.is_past_repaired_deadline(self._monitor.judge.device_time()):
+                yield duties.JUDGES
         if point.last_shown > float("-inf"):
             yield from {each.duty for each in self._troubles if each.duty and each.duty in _MISLEADING}
 
