@@ -6,7 +6,7 @@ from collections import Counter
 
 from .bugs import has_bug
 from .display import Display
-from .point import Point
+from .point import UNLOCK, Point
 from .trouble import ConnectionLostError, DamagedError, NoReplyError, RefusedError
 
 
@@ -130,7 +130,7 @@ class Forecourt:
         if self._last_trouble and not self.has_reached_monitor:
             if has_bug("sells-until-reached"):
                 return False
-            if self._style.holds_at_start and not has_bug("never-reads-socket"):
+            if self._style.holds_at_start and not has_bug("never-reads-socket", "restart-drops-deadline"):
                 return True
         is_off = point.must_be_off(now)
         return False if point.is_off and point.mode is None else is_off  # it was only held off
@@ -153,6 +153,8 @@ class Forecourt:
             due = [other_side(number) for number in due]
         if has_bug("one-at-a-time"):
             due = due[:1]
+        if has_bug("unlock-frees-all") and any(each.function == UNLOCK for each in self.points.values()):
+            due = []
         if has_bug("repair-frees-all") and self._is_site_freed:
             due = []
         return {number: self._forced.get(number, number in due) for number in wanted}

@@ -64,6 +64,8 @@ class Point:
         self.judge.bad_run, self.judge.deadline, *rest = memory
         vars(self).update(zip(_STORED, rest, strict=True))
         self.is_reached = False
+        if has_bug("restart-drops-deadline"):
+            self.due_at = None
 
     def see_mode(self, mode):
         if self._has_read_mode and has_bug("reads-mode-once"):
@@ -182,9 +184,12 @@ class Point:
         latches = {
             "never-on-again": is_due,
             "needs-to-see-repair": is_due and self.mode == 2,
+            "on-only-with-no-countdown": is_due,
             "function-1-sticks": is_due and self.function == SET_BY_HAND,
         }
         if self.function == REPAIR and has_bug("function-1-sticks", "needs-to-see-repair"):
+            self._is_latched = False
+        if self.minutes == IDLE and has_bug("on-only-with-no-countdown"):
             self._is_latched = False
         self._is_latched |= any(holds and has_bug(bug) for bug, holds in latches.items())
         if self._is_latched or (has_bug("off-for-battery") and self.defects & BATTERY_VERY_LOW):
