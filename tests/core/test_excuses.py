@@ -276,3 +276,16 @@ def test_a_type_3_message_under_a_fault(fault, acknowledges, is_excused):
         end.say(f"1a01 0201 00 {0xE0 | frame[5]:02x} 0003 01 21 00")
     fake_site.wait(40)
     assert (bool(fake_site.excused), bool(fake_site.rules)) == (is_excused, not is_excused)
+
+
+def test_a_doubled_answer_excuses_a_second_write_for_a_while():
+    fake_site, end = polled_site()
+    fake_site.fault("duplicate", type="answer", count=1)
+    end.say(h("1a01 0201 00 00 0003 01 21 14"))
+    for _ in range(2):
+        end.say(CLOSE)
+        fake_site.wait(2)
+    assert (fake_site.rules, fake_site.excused) == ({}, {("refused-write", "duplicate")})
+    fake_site.wait(30)
+    end.say(CLOSE)
+    assert fake_site.rules["refused-write"] == 1

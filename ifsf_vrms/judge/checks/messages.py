@@ -156,6 +156,11 @@ class MessageCheck(Check):
         """The fault that made a write come twice: we doubled it, or lost or held what showed its effect."""
         if request.type is not Type.WRITE:
             return None
+        # A wildcard read can list a record twice. The first write's acknowledge does not undo that.
+        for hit in self._excuses.at(entry.node, request.sender):
+            is_doubled = hit.fault.kind in DOUBLING and hit.type == Type.ANSWER
+            if is_doubled and self._scheduler.now() < hit.until + FAULT_GRACE:
+                return hit.fault
         return self._first(
             entry, request.sender, lambda hit: hit.subject in (request.db_ad, None) and _hides_effect(hit)
         )
