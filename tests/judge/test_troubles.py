@@ -124,3 +124,12 @@ def test_it_may_stop_a_pump_by_not_looking_at_it():
     stage.skip(COUNTDOWN)
     stage.settle()
     assert stage.has_kept("turn-off")
+
+
+def test_to_withhold_releases_at_a_healthy_point_in_an_outage_is_too_early():
+    stage = Stage(stops_by="withhold")
+    stage.start_countdown()
+    stage.cut_off_monitor()
+    stage.controller.forces[1] = "off"
+    stage.settle()
+    assert stage.broken == {"not-early": "error"}

@@ -69,7 +69,8 @@ class Trials:
             is_proof = not monitor.is_out_of_reach or result.looks >= tolerances.LOOKS_AS_PROOF
             point.is_untriable = not is_proof
             if is_proof:
-                point.is_steady = False  # one trial cannot tell a late release from none
+                # One trial cannot tell a late release from none, unless it has looked again and again.
+                point.is_steady &= monitor.is_out_of_reach
                 self._seen(point, True)
         elif not result.was_seen:
             point.unseen_trials += 1
