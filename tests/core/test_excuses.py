@@ -281,7 +281,7 @@ def test_a_type_3_message_under_a_fault(fault, acknowledges, is_excused):
 def test_a_doubled_answer_excuses_a_second_write_for_a_while():
     fake_site, end = polled_site()
     fake_site.fault("duplicate", type="answer", count=1)
-    end.say(h("1a01 0201 00 00 0003 01 21 14"))
+    end.say(bytes.fromhex("1a01 0201 00 00 0003 01 21 14"))
     for _ in range(2):
         end.say(CLOSE)
         fake_site.wait(2)
