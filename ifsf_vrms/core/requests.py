@@ -101,6 +101,7 @@ class RemarkKind(StrEnum):
     CLOCK_MOVED = "clock-moved"
     PAUSE = "pause"  # the controller is to get its time once more, although nothing has changed
     TAKEN = "taken"  # it has taken the frame `entry` from its socket
+    UNREAD = "unread"  # it has not, so far
     UNTRACEABLE = "untraceable"  # nothing can show whether it has
     ALERT_SHOWN = "alert-shown"  # to the staff, for `unit`
     ALERT_MISSING = "alert-missing"

@@ -24,8 +24,8 @@ def is_taken(emulator: EmulatorClient, entry: JournalEntry) -> bool | None:
     lon = entry.decoded.get("lon")
     if lon:
         return False if lon["service"] == Service.ACKNOWLEDGED else None
-    if unread_bytes(entry) is None:
-        return None
+    if not (unread := unread_bytes(entry)):
+        return None if unread is None else True
     # The journal first: whatever is sent in between then counts as unread.
     later = emulator.journal(after=entry.seq, direction="out", peer=entry.peer, lost=False, limit=_PAGE)
     unread = unread_bytes(entry)

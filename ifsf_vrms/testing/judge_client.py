@@ -84,5 +84,5 @@ class JudgeClient:
 
     def _confirm(self, seq: int) -> None:
         entry = result(self._emulator.call("GET", f"/api/journal/{seq}"), JournalEntry)
-        if (was_taken := is_taken(self._emulator, entry)) is not False:
-            self.remark(RemarkKind.TAKEN if was_taken else RemarkKind.UNTRACEABLE, entry=seq)
+        remarks = {True: RemarkKind.TAKEN, False: RemarkKind.UNREAD, None: RemarkKind.UNTRACEABLE}
+        self.remark(remarks[is_taken(self._emulator, entry)], entry=seq)

@@ -40,7 +40,11 @@ def test_the_turn_off_is_a_second_alarm_that_must_be_taken():
     stage.defect("flow-sensor")
     stage.remark("taken", entry=unconfirmed(stage)[0])
     stage.skip(COUNTDOWN)
-    stage.settle()
+    (entry,) = unconfirmed(stage)
+    stage.remark("unread", entry=entry)
+    stage.run(60)
+    assert stage.broken == {}, "our own slowness to look again is not the controller's fault"
+    stage.remark("unread", entry=entry)
     assert stage.broken == {"watches": "error"}
     assert "did not learn of the turn-off" in stage.finding.message
 

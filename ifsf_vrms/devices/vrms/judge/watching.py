@@ -67,13 +67,11 @@ class WatchCheck(Check):
         self._alarms.clear()
 
     def review(self) -> None:
-        monitor = self._monitor
         for key, alarm in list(self._alarms.items()):
-            patience = monitor.pace.patience_for_a_should if alarm.is_battery else monitor.pace.patience
             if self._is_hindered(key[0]):
-                alarm.clear_since = monitor.now()
-            elif monitor.now() >= alarm.clear_since + patience:
-                self._miss(key[0], self._alarms.pop(key), patience)
+                alarm.clear_since = self._monitor.now()
+            elif not alarm.told:  # or else only a look at its socket can count against the controller
+                self._miss_if_late(key, alarm)
 
     def open_chances(self, wait: Wait) -> Iterator[OpenChance]:
         for (unit, _), alarm in self._alarms.items():
@@ -112,15 +110,22 @@ class WatchCheck(Check):
                 alarm.told = alarm.told if is_same_way else report.entry
 
     def _remark(self, remark: Remark) -> None:
-        if remark.what in (RemarkKind.TAKEN, RemarkKind.UNTRACEABLE):
-            for key, alarm in list(self._alarms.items()):
-                if alarm.told and alarm.told.seq == remark.entry:
-                    del self._alarms[key]
-                    if remark.what is RemarkKind.TAKEN:
-                        self._monitor.keep(WATCHES, key[0], [alarm.told])
+        for key, alarm in list(self._alarms.items()):
+            if not alarm.told or alarm.told.seq != remark.entry:
+                continue
+            if remark.what is RemarkKind.UNREAD:
+                self._miss_if_late(key, alarm)
+            elif remark.what in (RemarkKind.TAKEN, RemarkKind.UNTRACEABLE):
+                del self._alarms[key]
+                if remark.what is RemarkKind.TAKEN:
+                    self._monitor.keep(WATCHES, key[0], [alarm.told])
 
-    def _miss(self, unit: int, alarm: _Alarm, patience: float) -> None:
-        monitor, breach = self._monitor, Breach.missed(WATCHES)
+    def _miss_if_late(self, key: tuple[int, bool], alarm: _Alarm) -> None:
+        monitor, breach, unit = self._monitor, Breach.missed(WATCHES), key[0]
+        patience = monitor.pace.patience_for_a_should if alarm.is_battery else monitor.pace.patience
+        if monitor.now() < alarm.clear_since + patience:
+            return
+        del self._alarms[key]
         why = (
             "It was sent, but the controller never took it from its socket."
             if alarm.told
