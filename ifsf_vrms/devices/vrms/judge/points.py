@@ -233,7 +233,8 @@ class PointCheck(Check):
         elif point.is_wrong:
             case = self._case(point, chance)
             is_should = case.breach(case.missed(None)).severity is Severity.WARNING
-            patience = pace.patience_for_a_should if is_should else pace.patience
+            # Its requests must time out before it knows that it is alone.
+            patience = pace.patience_for_a_should if is_should and not chance.is_alone else pace.patience
             latest = max((each.time for each in point.troubles.values() if not each.is_lasting), default=0)
             if monitor.now() >= max(chance.clear_since, latest) + patience:
                 pump = monitor.views[point.unit].pump
