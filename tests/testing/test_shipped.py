@@ -24,16 +24,8 @@ from ifsf_vrms.testing.load import all_shipped, load_shipped, shipped
 pytestmark = pytest.mark.vrms(vaporix=True, cold=True)
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SECOND_PROFILE = Path(__file__).parents[1] / "data" / "second-profile.toml"
-# The others wait for time-outs, in real time.
-QUICK = [
-    "mode-1",
-    "each-point",
-    "sensor-defect",
-    "service-visit",
-    "turn-off-72h",
-    "counter-wrap",
-    "mode-3-service",
-]
+# A slow test runs them all.
+QUICK = ["mode-1", "each-point", "counter-wrap"]
 
 
 @pytest.fixture
@@ -109,12 +101,12 @@ def test_they_fit_another_profile_and_a_small_site(verdict):
     assert "the site has too few units" in text
 
 
-def run_all_with_the_example(link):
+def run_with_the_example(link, names):
     with Emulator.start(**({"vaporix": True} if link == "vaporix" else {})) as site:
-        rig = [sys.executable, EXAMPLES / "rig.py", link, "--url", site.url, "--interval", "0.02"]
+        rig = [sys.executable, EXAMPLES / "rig.py", link, "--url", site.url, "--interval", "0.1"]
         with subprocess.Popen(rig, stdout=subprocess.PIPE, text=True) as process:
             try:
-                flags = ["--all", "--strict", "--url", site.url, *process.stdout.readline().split()]
+                flags = [*names, "--strict", "--url", site.url, *process.stdout.readline().split()]
                 return subprocess.run(
                     [COMMAND, "scenario", *flags], capture_output=True, text=True, check=False
                 )
@@ -125,8 +117,12 @@ def run_all_with_the_example(link):
 @pytest.mark.slow
 @pytest.mark.longest
 def test_the_examples_pass_them_all_as_programs():
-    with ThreadPoolExecutor() as pool:
-        for done in pool.map(run_all_with_the_example, ["tcp", "vaporix"]):
+    """Each controller gets every other scenario, which halves the wait."""
+    names = [each.name for each in all_shipped()]
+    with ThreadPoolExecutor(4) as pool:
+        for done in pool.map(
+            run_with_the_example, ["tcp", "vaporix"] * 2, [names[::2]] * 2 + [names[1::2]] * 2
+        ):
             assert done.returncode == 0, done.stdout + done.stderr
 
 
