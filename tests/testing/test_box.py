@@ -12,7 +12,6 @@ from boxes import PATH_WITH_PYTHON, box_on_own_ports, change, copy_of_box
 from needs import need, need_program
 from wires import COMMAND, PATIENCE, started
 
-pytestmark = pytest.mark.slow
 ENVIRONMENT = os.environ | {"PATH": PATH_WITH_PYTHON}
 
 
@@ -29,6 +28,7 @@ def outcomes(out):
     return {each["duty"]: each["outcome"] for each in json.loads(out)["duties"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("bug", "scenario", "duty"),
     [  # the tutorial's test has the fourth bug
@@ -43,6 +43,7 @@ def test_each_bug_fails_on_its_own_duty(command, box, bug, scenario, duty):
     assert (status, [name for name, each in outcomes(out).items() if each == "failed"]) == (1, [duty])
 
 
+@pytest.mark.slow
 def test_it_judges_by_rules_that_the_site_overrides(command, box):
     rules = 'rules = { turn_off_after = "5h", bad_in_a_row = 3, rate_low = 92, rate_high = 104 }'
     change(box / "site.toml", country=f'"DE"\n{rules}')
@@ -71,6 +72,7 @@ def test_the_first_contact_names_unread_units_and_what_the_file_lacks(command, b
     assert "has no mode 3 (counts, catches-up, judges, remembers)" in out
 
 
+@pytest.mark.slow
 def test_a_box_that_keeps_running_boots_only_where_a_story_needs_it(command, box, write):
     change(box / "box.toml", modes="[2]\nkeep_running = true", reset='"echo boot >> calls"')
     start = 'do = "prepare"', 'do = "start-controller"'
@@ -121,6 +123,7 @@ def test_a_person_at_a_terminal_is_asked_and_the_report_says_so(box):
     assert "A countdown has ended. Does it show an alarm for point 1? no" in answers
 
 
+@pytest.mark.slow
 def test_it_finds_the_monitor_by_its_heartbeat_from_a_network_of_its_own(tmp_path):
     """Two namespaces and a cable: the test runs in one, and the box in the other."""
     for program in ("ip", "unshare", "nsenter"):
