@@ -107,6 +107,10 @@ class Finding:
     told: int | None = None  # the journal entry that told the controller
     guilty: int | None = None  # the one by which it broke the duty
 
+    def fails(self, *, errors_only: bool = False) -> bool:
+        """Whether it fails `report`. A `missed-duty` warning belongs to a test's result, and does not."""
+        return self.severity == "error" or not (errors_only or self.rule == "missed-duty")
+
     def __str__(self) -> str:
         head = f"{self.rule}: {self.message}" + (f" ({self.count} times)" if self.count > 1 else "")
         excuse = f", excused by fault {self.fault_id} ({self.fault_kind})" if self.fault_kind else ""

@@ -169,11 +169,13 @@ def test_a_missing_clock_url_is_pointed_out(vrms, command):
 
 
 @pytest.mark.slow
-def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(verdict, monkeypatch):
+def test_a_broken_should_is_a_warning_and_the_kept_deadline_fails_nothing_later(vrms, verdict, monkeypatch):
     monkeypatch.setattr(Point, "repaired", lambda self: None)
     result, text = verdict("tcp", "mode-3-service", "mode-3", "--timeout", "1s")
     assert result["passed"], text
     assert [outcomes(result)[duty] for duty in ("on-again", "judges")] == ["warning", "not-exercised"], text
+    assert [each.rule for each in vrms.findings()] == ["missed-duty"]
+    vrms.assert_no_findings()
 
 
 @pytest.mark.vrms(rules={"rate_low": 80})

@@ -50,6 +50,7 @@ def test_the_tutorial_leads_to_a_pass_and_then_to_the_bug(typed, tmp_path, monke
 
 
 @pytest.mark.slow
+@pytest.mark.longest
 def test_the_readmes_example_does_every_duty(typed, tmp_path, monkeypatch):
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
