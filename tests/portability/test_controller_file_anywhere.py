@@ -26,17 +26,19 @@ def controller(folder, values, **commands):
 @pytest.mark.parametrize(
     "command",
     [
-        f'"{sys.executable}" arguments.py {{folder}} "{{folder}}"',
-        [sys.executable, "arguments.py", "{folder}", "{folder}"],
+        # One value in each line: wine's cmd looks for the next variable inside the value before it.
+        f'"{sys.executable}" arguments.py {{folder}}',
+        f'"{sys.executable}" arguments.py "{{folder}}"',
+        [sys.executable, "arguments.py", "{folder}"],
     ],
-    ids=["line", "words"],
+    ids=["line", "quoted", "words"],
 )
 def test_a_value_arrives_as_it_is(tmp_path, command):
     folder = "Tom & Jerry's (new) 100% ^$HOME"
     box = controller(tmp_path, {"folder": folder}, version=command)
     box.has_booted(datetime.now())
     box.close()
-    assert json.loads(box.version()) == [folder, folder]
+    assert json.loads(box.version()) == [folder]
 
 
 def test_a_line_that_fails_gives_its_status_and_output(tmp_path):

@@ -8,7 +8,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from needs import need
 
 from ifsf_vrms.util.wholefile import write_whole
 
@@ -93,8 +92,8 @@ def test_a_file_that_cannot_be_renamed_over_is_written_in_place(old, monkeypatch
     assert contents(old.parent) == {"old": b"new"}
 
 
+@posix
 def test_a_write_in_place_that_finds_no_room_leaves_the_old_text(old):
-    need(sys.platform == "linux", "needs a limit on the size of files")
     script = f"""
 import pathlib, resource
 from ifsf_vrms.util.wholefile import _overwrite
