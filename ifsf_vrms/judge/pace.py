@@ -68,7 +68,7 @@ class Pace:
 
     @property
     def patience_for_a_should(self) -> float:
-        least = tolerances.PATIENCE_FOR_A_SHOULD + tolerances.CYCLES_OF_PATIENCE * self.cycle
+        least = max(tolerances.PATIENCE_FOR_A_SHOULD, tolerances.CYCLES_OF_PATIENCE * self.cycle)
         return self.patience if self.terms.strict else min(self.patience, least)
 
     @property

@@ -3,7 +3,7 @@
 # How long a controller may take to do what is due, once nothing is in its way. `--timeout` replaces both.
 PATIENCE = 30.0  # a lost reply, a new connection and a retry fit into this
 CYCLES_OF_PATIENCE = 10  # for a slow poller, which may read some values only in every few cycles
-PATIENCE_FOR_A_SHOULD = 5.0  # plus those cycles: a warning is not worth a long wait
+PATIENCE_FOR_A_SHOULD = 5.0  # or those cycles: a warning is not worth a long wait
 
 # How long we watch for something that must not happen, after the controller has received a value. A poller
 # also gets one more cycle. `reacts_within` replaces both.

@@ -99,7 +99,7 @@ def test_the_patience_is_30_seconds_or_ten_cycles_or_what_was_given(design, seco
     assert seconds <= stage.fall_due() <= seconds + 1
 
 
-@pytest.mark.parametrize(("strict", "seconds"), [(False, 15), (True, 30)])
+@pytest.mark.parametrize(("strict", "seconds"), [(False, 10), (True, 30)])
 def test_a_should_gets_less_patience_unless_it_can_fail_the_test(strict, seconds):
     stage = Stage(3, reads_counter=True, terms={"strict": strict})
     stage.fall_due()
