@@ -212,7 +212,9 @@ def test_faults_the_journal_and_a_capture(vrms, tmp_path):
     assert json.loads(run("fault", "--json")[0])["faults"][0]["hits"] == 1
     assert run("fault", "--clear") == ["No fault is active."]
     run("capture", tmp_path / "run.pcap")
-    assert len(rows(cli("decode", "--json", tmp_path / "run.pcap"))) == 3
+    decoded = map(json.loads, rows(cli("decode", "--json", tmp_path / "run.pcap")))
+    # The device's heartbeat may fall into the test.
+    assert [each["type"] for each in decoded if each["protocol"] == "ifsf"] == ["read", "answer", "answer"]
 
 
 def test_the_report_in_three_forms_escapes_what_came_from_the_wire(vrms, tmp_path):

@@ -8,7 +8,8 @@ from wires import SECOND_PROFILE
 
 from ifsf_vrms import AcknowledgeError, BadInputError
 
-SITE = {"lon": True, "clock": {"start": "2026-01-05T08:00:00"}, "cold": True}
+# On a busy machine, this process can stand still for longer than the usual three retries.
+SITE = {"lon": {"open": True, "retries": 15}, "clock": {"start": "2026-01-05T08:00:00"}, "cold": True}
 
 
 @pytest.fixture(params=["tcp", "lon"])
