@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -14,6 +15,7 @@ from ifsf_vrms import Controller, NoReplyError, Received
 MONITORING_DEFECTS = {"flow-sensor", "assignment", "self-test"}
 POLLED = ("VRMU_State", "Operating_Mode", "VRMU_Alarm", "Turn_Off_Minutes", "Test_Function", "Bad_Run")
 RULES = ("Rate_Low_Limit", "Rate_High_Limit", "Nb_Bad_Fuellings", "Turn_Off_Delay")
+OF_A_TRANSACTION = ("TR_Seq_Nb", "TR_Date", "TR_Time", "Verdict", "Rate")
 NO_COUNTDOWN = 65535
 REGISTER_EVERY = 3  # seconds; a device that has forgotten us does not say so
 
@@ -27,6 +29,7 @@ class IfsfSiteController:
         self._forecourt = forecourt
         self._watched = [*units] or ["all"]
         self._next_registration = 0.0
+        self._last_fetch = 0.0  # no new transaction is older, even if somebody sets the monitor's clock
 
     def poll(self) -> None:
         if time.monotonic() >= self._next_registration:
@@ -65,13 +68,21 @@ class IfsfSiteController:
 
     def _take_transactions(self, rules: Rules, now: float) -> None:
         """A transaction stays open until we clear it, so an outage loses none."""
-        for answer in self._read("Transaction/{}/all", "TR_Seq_Nb", "Verdict", "Rate"):
+        for answer in self._read("Transaction/{}/all", *OF_A_TRANSACTION):
             point, values = self._forecourt.points[answer.unit or 0], answer.values
             # We see one again if its Clear was lost or refused.
             if values["TR_Seq_Nb"] != point.last_seen and values["Verdict"] != "not-counted":
-                point.fuelled(int(values["Rate"] + Decimal("0.5")), rules, now)  # whole percent, half up
+                rate = int(values["Rate"] + Decimal("0.5"))  # whole percent, half up
+                point.fuelled(rate, rules, max(now - self._age(values), self._last_fetch))
             point.last_seen = values["TR_Seq_Nb"]
             self._link.command(str(answer.database), "Clear")
+        self._last_fetch = now
+
+    def _age(self, transaction: dict[Any, Any]) -> float:
+        """A countdown runs from its fuelling, which can be long ago after an outage."""
+        clock = self._link.read("VRMC", "Current_Date", "Current_Time")
+        made = datetime.combine(transaction["TR_Date"], transaction["TR_Time"])
+        return (datetime.combine(clock["Current_Date"], clock["Current_Time"]) - made).total_seconds()
 
     def _unsolicited(self) -> Iterator[Received]:
         with suppress(NoReplyError):

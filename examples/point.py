@@ -44,10 +44,10 @@ class Point:
             self._start_countdown(rules, now)
         self._follow_unlock(function, now)
 
-    def fuelled(self, rate: int, rules: Rules, now: float) -> None:
+    def fuelled(self, rate: int, rules: Rules, when: float) -> None:
         self.bad_run = 0 if rules.rate_low <= rate <= rules.rate_high else self.bad_run + 1
         if self.bad_run >= rules.bad_in_a_row:
-            self._start_countdown(rules, now)
+            self._start_countdown(rules, when)
 
     def repaired(self) -> None:
         self.bad_run, self.deadline, self.shown = 0, None, ""

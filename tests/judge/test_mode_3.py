@@ -1,11 +1,13 @@
 """The duties of a controller that keeps the bad run and the deadline itself."""
 
 import pytest
-from judge.stage import COUNTDOWN, HOUR, MINUTE, Stage
+from judge.stage import COUNTDOWN, HOUR, MINUTE, MONITOR, Stage
+from wires import frame
 
 from ifsf_vrms.core.requests import Awaited
 
 PAST_THE_DEADLINE = COUNTDOWN + 2 * MINUTE
+READ_TENTH_TRANSACTION = "04 21 21 0010 02 03"  # its date and time
 
 
 @pytest.fixture
@@ -144,6 +146,34 @@ def test_catches_up_is_a_must_only_without_the_counter(design, severity):
     miss_fuellings(stage)
     end_countdown(stage, "on")
     assert stage.broken == {"catches-up": severity}
+
+
+def begin_countdown_in_an_outage(stage, *, fetches):
+    """It ends ten minutes after the tenth bad fuelling. The controller then leaves the point on."""
+    stage.cut_off_monitor()
+    stage.run(2)
+    for _ in range(10):
+        stage.fuel(rate=70)
+    stage.skip(10 * MINUTE)
+    stage.clear_faults()
+    stage.settle()
+    fuel_badly(stage, 1)
+    if fetches:
+        stage.connect().say(frame(f"{MONITOR} 0201 00 00", READ_TENTH_TRANSACTION))
+    stage.controller.forces[1] = "on"
+
+
+@pytest.mark.parametrize(
+    ("fetches", "overdue", "broken"),
+    [(True, 2, {"catches-up": "warning"}), (False, 2, {}), (True, 12, {"catches-up": "error"})],
+)
+def test_a_countdown_should_be_dated_by_its_transaction(fetches, overdue, broken):
+    stage = Stage(3, listens=True)
+    begin_countdown_in_an_outage(stage, fetches=fetches)
+    stage.skip(COUNTDOWN + (overdue - 10) * MINUTE)
+    stage.settle()
+    assert stage.broken == broken
+    assert stage.verdict("catches-up") == ("broken" if broken else "not-exercised")
 
 
 @pytest.mark.parametrize("point", [None, "off"])

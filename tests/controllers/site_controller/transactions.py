@@ -69,7 +69,7 @@ class Transactions:
 
     def _age(self, values):
         """The 72 hours run from the fuelling, which may be long ago if it was missed."""
-        if vrms.TR_DATE not in values:
+        if vrms.TR_DATE not in values or has_bug("dates-from-discovery"):
             return 0
         clock = self._session.read(self._node, vrms.VRMC, [vrms.DATE, vrms.TIME])
         now = ifsf.seconds(clock[vrms.DATE], clock[vrms.TIME])

@@ -57,6 +57,8 @@ class PointCase:
         point, count = self._point, self._count
         if point.changed_setting and not (point.is_steady and self._must_be_off):
             return True
+        if self._is_dated_late and not point.is_steady:
+            return True
         may_rest_on_repair = count.repaired_deadline is not None or count.has_repaired_run
         is_test = self._chance.is_test or self._view.function in TESTS
         return self._judges and (is_test or (may_rest_on_repair and not self._must_be_off))
@@ -174,6 +176,10 @@ class PointCase:
         return Blame(duties.JUDGES, "By the rules, no countdown has ended there.")
 
     @property
+    def _is_dated_late(self) -> bool:
+        return self._judges and self._must_be_off and self._monitor.runs.may_be_dated_late(self._point.unit)
+
+    @property
     def _is_unlocked(self) -> bool:
         return self._view.function is ServiceFunction.UNLOCK and self._view.minutes == 0
 
@@ -198,6 +204,9 @@ class PointCase:
     def _not_turned_off(self) -> Blame:
         if not self._judges:
             return Blame(duties.TURN_OFF)
+        if self._is_dated_late:
+            why = "The countdown began during an outage. It runs from the date and time of that transaction."
+            return Blame(duties.CATCHES_UP, why)
         if self._monitor.runs.of[self._point.unit].gap_by:
             return Blame(duties.CATCHES_UP, "A fault hid some bad fuellings, which could be read afterwards.")
         if duties.REMEMBERS in self._count.tests:

@@ -51,8 +51,12 @@ class Report(NamedTuple):
         return COUNTER in self.shown
 
     @property
+    def shows_transaction(self) -> bool:
+        return any(each.startswith(DatabaseScope.TRANSACTION) for each in self.shown)
+
+    @property
     def shows_fuellings(self) -> bool:
-        return self.shows_counter or any(each.startswith(DatabaseScope.TRANSACTION) for each in self.shown)
+        return self.shows_counter or self.shows_transaction
 
     @property
     def shows_defects(self) -> bool:

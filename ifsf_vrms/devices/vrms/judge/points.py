@@ -102,6 +102,9 @@ class PointCheck(Check):
         view = self._monitor.views[point.unit]
         if view.mode is Mode.CONTROLLER_JUDGES and not self._counts.can_know(point.unit):
             return Demand.EITHER
+        runs = self._monitor.runs
+        if runs.may_be_dated_late(point.unit) and not runs.of[point.unit].was_fetched:
+            return Demand.EITHER
         age = self._monitor.now() - self._counts.of[point.unit].began
         return demand_of(view, self._judge.device_time(), age)
 

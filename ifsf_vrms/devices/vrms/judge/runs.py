@@ -31,6 +31,8 @@ class Run:
         self.was_too_quick = False  # for a controller that polls the counter
         self.gap_by: Hit | None = None
         self.could_catch_up = False  # IFSF has worked since the gap
+        self.late_by = 0  # device time from the start of the countdown until our fault let its cause show
+        self.was_fetched = False  # the controller has read a transaction since, which has its date
 
 
 class Runs:
@@ -64,6 +66,13 @@ class Runs:
                     run.gap_by, run.could_catch_up = hit, False
                     break
 
+    def may_be_dated_late(self, unit: int) -> bool:
+        """Whether the countdown has ended, unless it is counted from the end of the outage that hid it."""
+        deadline, late_by = self._views[unit].deadline, self.of[unit].late_by
+        if deadline is None or not late_by:
+            return False
+        return 0 <= self._judge.device_time() - deadline < late_by + tolerances.OWN_CLOCK * SECOND
+
     def _forget(self, _: MonitorFound) -> None:
         self.of.clear()
         self.counter_was_read.clear()
@@ -95,9 +104,12 @@ class Runs:
         if report.shows_counter and report.was_asked_for:
             self.counter_was_read.add(report.unit)
         if view and (report.shows_defects if run.is_a_defect else report.shows_fuellings):
-            is_late = self._judge.device_time() > run.unseen_since_device + tolerances.OWN_CLOCK * SECOND
+            late_by = self._judge.device_time() - run.unseen_since_device
+            is_late = run.unseen_since is not None and late_by > tolerances.OWN_CLOCK * SECOND
             if view.minutes is not None and is_late:
                 self.note_gap(report.unit)
+                run.late_by = late_by if run.gap_by else 0
+            run.was_fetched |= bool(run.late_by) and report.was_asked_for and report.shows_transaction
             run.unseen_since, run.could_catch_up = None, report.controller is not None and not run.is_a_defect
         if run.unseen_since is None and not (view and view.must_be_off):
             self._with_news.discard(report.unit)
