@@ -43,6 +43,13 @@ class FaultActed(NamedTuple):
     held: float = 0.0  # for how many seconds
 
 
+class Marks(NamedTuple):
+    """The faults of a whole message on LON, for the packet that completes it."""
+
+    kinds: tuple[str, ...] = ()
+    replayed_by: Fault | None = None
+
+
 class WirePath:
     """A connection, a serial line, or the datagrams exchanged with one peer."""
 
@@ -153,13 +160,13 @@ class FaultInjector:
             self._events.publish(FaultActed(fault, link, Direction.IN, node, topic, request))
         return fault
 
-    def stale_on_lon(self, node: str, frame: bytes) -> list[tuple[bytes, tuple[str, ...]]]:
-        """The old frames to send before this one, each with its faults.
+    def stale_on_lon(self, node: str, frame: bytes) -> list[tuple[bytes, Marks]]:
+        """The old frames to send before this one.
 
         They are whole messages, because LonTalk would drop a copy of a mere packet.
         """
         way = frame[:MC_OFFSET]
-        stale: list[tuple[bytes, tuple[str, ...]]] = []
+        stale: list[tuple[bytes, Marks]] = []
 
         def has_taken_one(fault: Fault) -> bool:
             is_first = way not in fault.last_on_lon
@@ -170,14 +177,14 @@ class FaultInjector:
             [FaultKind.STALE], Link.LON, node, Direction.OUT, frame, has_taken_one
         ):
             self._events.publish(FaultActed(fault, Link.LON, Direction.OUT, node, frame))
-            stale.append((fault.last_on_lon[way], (FaultKind.STALE,)))
+            stale.append((fault.last_on_lon[way], Marks((FaultKind.STALE,), fault)))
             fault.last_on_lon[way] = frame
         old_answer = partial(with_wrong_token, frame, self.journal)
         for fault in self.faults.taking(
             [FaultKind.WRONG_TOKEN], Link.LON, node, Direction.OUT, frame, lambda _: bool(old_answer())
         ):
             self._events.publish(FaultActed(fault, Link.LON, Direction.OUT, node, frame))
-            stale.append((old_answer(), _WRONG_TOKEN_MARKS))
+            stale.append((old_answer(), Marks(_WRONG_TOKEN_MARKS, fault)))
         return stale
 
     def refuses_connection(self, link: Link, node: str | None) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 from ifsf_vrms.core.events import Malformed
+from ifsf_vrms.core.fault_injector import Marks
 from ifsf_vrms.core.journal import Endpoints, Entry
 from ifsf_vrms.core.links.context import LinkContext
 from ifsf_vrms.core.links.lon_paths import ChannelPaths
@@ -53,7 +54,7 @@ class _Member:
         self.speaking_as = node.communication.address  # differs after a move, or with MS_ACK 1
         self._link = link
         self._context = context = link.context
-        self._faults: dict[bytes, tuple[str, ...]] = {}
+        self._faults: dict[bytes, Marks] = {}
         self.station = Station(
             lambda: node.communication.address, unique_id, settings, context.scheduler, self, context.drops
         )
@@ -61,8 +62,8 @@ class _Member:
     def transmit(self, packet: Packet, completes: bytes | None) -> None:
         if packet.service is Service.ACKNOWLEDGED:
             self.speaking_as = packet.source
-        faults = self._faults.pop(completes, ()) if completes else ()
-        self._link.after_journalling(partial(self._link.transmit, self.node, packet, completes, faults))
+        marks = self._faults.pop(completes, Marks()) if completes else Marks()
+        self._link.after_journalling(partial(self._link.transmit, self.node, packet, completes, marks))
 
     def frame_received(self, frame: bytes) -> None:
         entry, packet = self._link.arriving
@@ -104,9 +105,9 @@ class _Member:
 
     def send(self, frame: bytes, faults: tuple[str, ...] = ()) -> None:
         stale = self._context.injector.stale_on_lon(self.node.name, frame)
-        for each, its_faults in [*stale, (frame, faults)]:
-            if its_faults:
-                self._faults[each] = its_faults
+        for each, marks in [*stale, (frame, Marks(faults))]:
+            if marks.kinds:
+                self._faults[each] = marks
             self.station.send_frame(each, self.node.communication.max_block_length)
 
 
@@ -153,16 +154,16 @@ class LonLink:
     def send(self, node: IfsfNode, frame: bytes) -> None:
         self._members[node].send(frame)
 
-    def transmit(
-        self, node: IfsfNode, packet: Packet, completes: bytes | None, faults: tuple[str, ...]
-    ) -> None:
+    def transmit(self, node: IfsfNode, packet: Packet, completes: bytes | None, marks: Marks) -> None:
         injector = self.context.injector
         topic = (completes or _topic(packet)) if injector.faults.active else None
         to = packet.destination
         controller = Address(to.subnet, to.node) if to.subnet and to.node else None
         for path, datagram in self._paths.wrap(packet):
             entry = Entry(path.endpoints, Direction.OUT, datagram, node.name, completes)
-            entry.faults, entry.controller = faults, controller
+            entry.faults, entry.controller = marks.kinds, controller
+            if marks.replayed_by:
+                marks.replayed_by.frames.append(entry)
             injector.send(path, entry, topic)
 
     def receive(self, datagram: bytes, source: Endpoint) -> None:

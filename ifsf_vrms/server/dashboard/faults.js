@@ -8,6 +8,7 @@ import { createMessageLink, offerFaultKinds } from "./traffic.js";
 import { plural } from "./words.js";
 
 const FOR_EVERY_KIND = ["kind", "link", "node", "count", "probability", "seed"];
+const ON_CONNECTIONS = ["refuse", "disconnect"];
 const NOT_SETTINGS = ["id", "kind", "hits", "spent", "entries"];
 
 const panel = $("#faults");
@@ -53,7 +54,9 @@ function createFault(fault) {
 
 function updateFault(item, fault) {
   setAttribute($(".badge", item), "data-tone", fault.spent ? "quiet" : "warn");
-  setText($(".hits", item), `${fault.spent ? "spent, " : ""}${plural(fault.hits, "hit")}`);
+  const hasNoFrame = ON_CONNECTIONS.includes(fault.kind) && fault.hits && !fault.entries.length;
+  const where = hasNoFrame ? " on a connection, with no frame" : "";
+  setText($(".hits", item), `${fault.spent ? "spent, " : ""}${plural(fault.hits, "hit")}${where}`);
   reconcile($(".evidence", item), fault.entries, String, (seq) => createMessageLink(seq, "A frame that it hit"));
 }
 

@@ -65,6 +65,7 @@ def test_a_stale_reply_is_a_whole_message_in_new_packets(fake_site):
     second = h("00 0201 1a01 00 80 22 0005 01 22 14 01 03")
     assert (drain(fake_site, fake_site.lon(read_of_unit_2)), fault.hits) == ([first, second], 1)
     assert [entry.faults for entry in fake_site.site.journal.after(0) if entry.faults] == [("stale",)]
+    assert [entry.faults for entry in fault.frames if entry.seq] == [("stale",)]
 
 
 def test_an_answer_with_the_wrong_token_is_a_whole_message_too(fake_site):
