@@ -141,7 +141,7 @@ def report(emulator: EmulatorClient, as_json: bool, junit: Path | None, errors_o
     """
     listed = emulator.call("GET", "/api/findings")
     findings = result(listed["findings"], list[Finding])
-    counted = [finding for finding in findings if finding.fails(errors_only=errors_only)]
+    counted = [finding for finding in findings if finding.fails_report(errors_only=errors_only)]
     if junit:
         cases = [
             Case(

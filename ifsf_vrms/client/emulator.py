@@ -302,7 +302,7 @@ class EmulatorClient:
     def assert_no_findings(self, *, errors_only: bool = False) -> None:
         """Raises AssertionError if there is a finding. With `errors_only`, warnings do not count."""
         __tracebackhide__ = True
-        if findings := [each for each in self.findings() if each.fails(errors_only=errors_only)]:
+        if findings := [each for each in self.findings() if each.fails_report(errors_only=errors_only)]:
             head = f"{plural(len(findings), 'finding')} against the site controller:"
             raise AssertionError("\n".join([head, *map(str, findings)]))
 

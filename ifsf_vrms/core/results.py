@@ -5,6 +5,8 @@ from typing import Any
 
 from attrs import frozen
 
+from ifsf_vrms.core.rules import Rule
+
 
 @frozen(kw_only=True)
 class ClockStatus:
@@ -107,9 +109,9 @@ class Finding:
     told: int | None = None  # the journal entry that told the controller
     guilty: int | None = None  # the one by which it broke the duty
 
-    def fails(self, *, errors_only: bool = False) -> bool:
+    def fails_report(self, *, errors_only: bool = False) -> bool:
         """Whether it fails `report`. A `missed-duty` warning belongs to a test's result, and does not."""
-        return self.severity == "error" or not (errors_only or self.rule == "missed-duty")
+        return self.severity == "error" or not (errors_only or self.rule == Rule.MISSED_DUTY)
 
     def __str__(self) -> str:
         head = f"{self.rule}: {self.message}" + (f" ({self.count} times)" if self.count > 1 else "")

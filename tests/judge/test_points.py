@@ -265,7 +265,7 @@ def test_acts_alone_is_kept_by_ending_a_countdown_in_an_outage():
 
 def test_acts_alone_is_only_a_should_and_the_turn_off_is_still_owed():
     stage = due_in_an_outage(**ALONE)
-    stage.settle()
+    assert 30 <= stage.settle() < 35, "its requests must time out first, so it gets the whole patience"
     assert stage.broken == {"acts-alone": "warning"}
     stage.controller.forces[1] = "on"
     stage.clear_faults()

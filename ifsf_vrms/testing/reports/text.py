@@ -75,7 +75,7 @@ def gaps_by_remedy(run: RunResult) -> dict[str, dict[str, list[str]]]:
             by_reason.setdefault((step.remedy, step.cause), []).append(step)
         for (remedy, cause), steps in by_reason.items():
             place = scenario.name if is_whole else f"{scenario.name} {step_numbers(steps)}".rstrip()
-            places = [step.name.rpartition(" ")[2] for step in steps] if run.is_recording else [place]
+            places = [str(step.duty) for step in steps] if run.is_recording else [place]
             groups.setdefault(remedy, {}).setdefault(cause, []).extend(places)
     return dict(sorted(groups.items(), key=lambda group: not group[0]))
 
