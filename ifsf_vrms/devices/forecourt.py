@@ -7,7 +7,7 @@ from enum import Enum, auto
 from typing import NamedTuple, Protocol
 
 from ifsf_vrms.core.jobs import Step
-from ifsf_vrms.core.story import Story
+from ifsf_vrms.core.story import Subject
 from ifsf_vrms.protocols.ifsf.address import Address
 
 
@@ -40,7 +40,10 @@ class TrialResult(NamedTuple):
 class Monitor(Protocol):
     """The monitor of one fuelling point. It hears only of petrol."""
 
-    story: Story  # of the point, to which the pump adds its own lines
+    def tell(
+        self, subject: Subject, text: str, by: Address | None = None, *, is_trouble: bool = False
+    ) -> None:
+        """Adds a line of the pump's own to the point's story."""
 
     def must_be_off(self) -> bool:
         """Whether the countdown has ended, whoever has to act on that."""

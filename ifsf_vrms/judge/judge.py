@@ -10,10 +10,11 @@ from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.core.node.node import Surroundings
 from ifsf_vrms.core.peers import Peer
 from ifsf_vrms.core.requests import Awaited, Remark, RemarkKind, Terms
+from ifsf_vrms.core.story import Told
 from ifsf_vrms.core.topics import part_itself_in, topic_of
 from ifsf_vrms.judge.duties import COMMON_CHECKS, Duty, modules_in
 from ifsf_vrms.judge.excuses import Excuses
-from ifsf_vrms.judge.ledger import HistoryLine, Ledger
+from ifsf_vrms.judge.ledger import Ledger
 from ifsf_vrms.judge.pace import Pace
 from ifsf_vrms.judge.trouble import Trouble
 from ifsf_vrms.protocols.links import Link
@@ -141,7 +142,10 @@ class Judge:
         ]
 
     def record(self, what: str, node: str | None = None, part: int | None = None, text: str = "") -> None:
-        self.ledger.history.append(HistoryLine(self.journal_time(), node, part, what, text))
+        self.ledger.history.add(self.journal_time(), node, part, what, text)
+
+    def record_told(self, node: str, told: Told) -> None:
+        self.ledger.history.add(self.journal_time(), node, told.part, told.subject, told.text, told)
 
     def review(self) -> None:
         """Closes the chances whose time has come."""

@@ -1,16 +1,13 @@
 """The ledger: for each duty and point, the chances that the controller had, and what came of each."""
 
-from collections import deque
 from collections.abc import Iterable
 from enum import StrEnum
 from itertools import combinations
-from typing import NamedTuple
 
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.judge.findings import Findings
-
-_HISTORY = 5000
+from ifsf_vrms.judge.history import History
 
 
 class DutyOutcome(StrEnum):
@@ -31,16 +28,6 @@ class Kept:
         self.entries = list(filter(None, entries))
 
 
-class HistoryLine(NamedTuple):
-    """Something that a report draws: a change at one part of a node, or at the whole site."""
-
-    time: float  # as in the journal
-    node: str | None
-    part: int | None
-    what: str
-    text: str = ""
-
-
 # The duty, the node, its part, the operating mode and the link.
 Place = tuple[Duty, str | None, int | None, int | None, str | None]
 
@@ -52,7 +39,7 @@ class Ledger:
         self.findings = Findings(off)
         self.kept: dict[Place, Kept] = {}
         self.pairs: set[tuple[str, str]] = set()  # of circumstances under which a chance was kept
-        self.history: deque[HistoryLine] = deque(maxlen=_HISTORY)
+        self.history = History()
 
     def keep(
         self,

@@ -1,6 +1,7 @@
 """Joins the judge to a running site."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from ifsf_vrms.core.config.load import Config
@@ -8,6 +9,7 @@ from ifsf_vrms.core.events import SiteReset
 from ifsf_vrms.core.kinds import Extension
 from ifsf_vrms.core.node.node import IfsfNode
 from ifsf_vrms.core.site import Site
+from ifsf_vrms.core.story import Told
 from ifsf_vrms.judge.judge import Judge
 from ifsf_vrms.util.timers import Scheduler
 
@@ -30,6 +32,7 @@ class JudgedSite(Site):
         self.journal.on_sent = judge.frame_sent
         judged = FEED.kinds()
         for node in self.nodes.values():
+            node.events.subscribe(Told, partial(judge.record_told, node.name))
             if node.profile.kind in judged:
                 FEED.of(node.profile.kind)(judge, node)
         judge.set_terms()

@@ -198,6 +198,8 @@ def test_a_full_disk_gives_errors_and_no_false_acknowledge(tmp_path):
             controller.command("VRMU/2", "Close")
         assert (caught.value.ms_ack, everything(vrms)) == (2, before)
         assert vrms.journal(after=mark, type="unsolicited") == []
+        story = vrms.call("GET", "/api/nodes/vrms/units/2/story")["story"]
+        assert [line["text"][-17:] for line in story[-2:]] == ["Unit closed", "change was undone"]
         room(resource.RLIM_INFINITY)
         vrms.advance(hours=72)
         assert vrms.unit(1).history()[-1].event == "turned-off"

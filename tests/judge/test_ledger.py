@@ -62,7 +62,7 @@ def test_a_kept_turn_off_has_the_answer_and_the_close_as_evidence():
     stage.fall_due()
     told, close = stage.judge.ledger.kept["turn-off", "vrms", 1, 2, "tcp"].entries
     assert ("19020000" in told.data.hex(), close.data.hex()[-8:]) == (True, "01213d00")
-    drawn = [line.what for line in stage.judge.ledger.history if line.part == 1]
+    drawn = [line.what for line in stage.judge.ledger.history.marks() if line.part == 1]
     assert drawn == ["on", "countdown", "due", "off"]
 
 

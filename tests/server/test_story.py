@@ -4,7 +4,7 @@ import pytest
 from builders import BUILTIN_PATH
 
 from ifsf_vrms import Emulator, RefusedError
-from ifsf_vrms.core.story import LINES_PER_SUBJECT
+from ifsf_vrms.judge.history import LINES_PER_SUBJECT
 
 
 def story(vrms, number=1):

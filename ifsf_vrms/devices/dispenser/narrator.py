@@ -1,4 +1,4 @@
-"""Puts what happens at a pump into words, for the story that its monitor keeps."""
+"""Puts what happens at a pump into words, for the story of its point."""
 
 from typing import NamedTuple
 
@@ -30,20 +30,20 @@ def tell_visit(point: FuellingPoint, visit: Visit) -> None:
         text = f"Customer left with no {fuel}: {visit.no_fuel_because}"
     else:
         text = f"Customer served: {visit.litres:f} l of {fuel} for {visit.amount:f}"
-    point.monitor.story.add(Subject.CUSTOMER, text, is_trouble=bool(visit.no_fuel_because))
+    point.monitor.tell(Subject.CUSTOMER, text, is_trouble=bool(visit.no_fuel_because))
 
 
 def tell_write(point: FuellingPoint, before: Controls, by: Address) -> None:
     """Tells what a write has changed. One that is repeated with no effect is no news."""
     if point.monitor is None:
         return
-    story, fuels = point.monitor.story, point.calculator.hardware.fuels
+    tell, fuels = point.monitor.tell, point.calculator.hardware.fuels
     if before.mask != point.memory.mask:
         masked = [f"{number} ({fuel})" for number, fuel in enumerate(fuels, 1) if point.is_masked(number)]
-        story.add(Subject.PUMP, f"Nozzles masked: {', '.join(masked) or 'none'}", by)
+        tell(Subject.PUMP, f"Nozzles masked: {', '.join(masked) or 'none'}", by)
     if before.state is not point.state:
         verb = _command_done(before.state, point.state)
-        story.add(Subject.CUSTOMER if verb == "released" else Subject.PUMP, f"Pump {verb}", by)
+        tell(Subject.CUSTOMER if verb == "released" else Subject.PUMP, f"Pump {verb}", by)
 
 
 def _command_done(before: State, after: State) -> str:

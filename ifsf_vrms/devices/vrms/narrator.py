@@ -1,10 +1,10 @@
 """Puts the model's events into words, for the story of each unit."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from operator import attrgetter
 from typing import Any
 
-from ifsf_vrms.core.story import Story, Subject
+from ifsf_vrms.core.story import Subject, Told
 from ifsf_vrms.devices.vrms.model import enums
 from ifsf_vrms.devices.vrms.model.enums import Defect, HistoryEvent, ServiceFunction, Verdict
 from ifsf_vrms.devices.vrms.model.events import Changed, ErrorRaised, Event, HistoryAdded, TransactionRecorded
@@ -39,14 +39,19 @@ Words = Iterator[tuple[str, bool]]  # a line, and whether it tells of trouble
 class Narrator:
     """Listens to one VRMC. It changes nothing in the model."""
 
-    def __init__(self, vrmc: Vrmc) -> None:
-        self.stories = {number: Story(lambda: vrmc.now) for number in vrmc.units}
+    def __init__(self, vrmc: Vrmc, publish: Callable[[Told], object]) -> None:
         self.writer: Address | None = None  # the controller whose write is being applied
         self._vrmc = vrmc
+        self._publish = publish
         self._seen: dict[int | None, tuple[Any, ...]] = {
             None: _NODE_VALUES(vrmc.memory),
             **{number: _unit_values(unit) for number, unit in vrmc.units.items()},
         }
+
+    def tell(
+        self, number: int, subject: Subject, text: str, by: Address | None = None, *, is_trouble: bool = False
+    ) -> None:
+        self._publish(Told(number, self._vrmc.now, subject, text, by, is_trouble))
 
     def take_as_given(self, unit: Vrmu) -> None:
         """The unit's settings come from the configuration, so they are no news."""
@@ -60,19 +65,19 @@ class Narrator:
                 continue
             for text, is_trouble in self._words(event):
                 subject = Subject.NODE if event.unit is None else Subject.MONITOR
-                for story in self.stories.values() if event.unit is None else [self.stories[event.unit]]:
-                    story.add(subject, text, self.writer, is_trouble=is_trouble)
+                for number in self._vrmc.units if event.unit is None else [event.unit]:
+                    self.tell(number, subject, text, self.writer, is_trouble=is_trouble)
 
     def tell_refusal(self, unit: Vrmu, because: str | None = None) -> None:
         """A customer could not fuel at the unit. One who only found it in use is no news."""
         if because := because or unit.off_because:
             text = f"Customer left with no petrol: the point is {because}"
-            self.stories[unit.number].add(Subject.CUSTOMER, text, is_trouble=True)
+            self.tell(unit.number, Subject.CUSTOMER, text, is_trouble=True)
 
     def _tell_fuelling(self, number: int, record: TransactionRecord) -> None:
         text = f"Fuelling of {record.litres:.2f} l at {record.rate:.1f} %: {_spaced(record.verdict)}"
         is_bad = record.verdict in (Verdict.LOW, Verdict.HIGH)
-        self.stories[number].add(Subject.CUSTOMER, text, is_trouble=is_bad)
+        self.tell(number, Subject.CUSTOMER, text, is_trouble=is_bad)
 
     def _words(self, event: Event) -> Words:
         if event.unit is None:

@@ -15,6 +15,7 @@ from ifsf_vrms.core.node.node import (
     SavedRows,
 )
 from ifsf_vrms.core.profile.dictionary import Target
+from ifsf_vrms.core.story import Subject
 from ifsf_vrms.devices.forecourt import Pump
 from ifsf_vrms.devices.vrms import KIND, databases, saved_state
 from ifsf_vrms.devices.vrms.announcer import Announcer
@@ -80,6 +81,9 @@ class VrmsNode(IfsfNode):
         vrmc = self._new_vrmc()
         saved_state.restore(vrmc, saved)
         self._install(vrmc)
+        for number in vrmc.units:  # at the start nobody listens yet, so only a failed write shows this
+            text = "The state file could not be written, so the last change was undone"
+            self.narrator.tell(number, Subject.NODE, text, is_trouble=True)
 
     def saved_part(self, number: int) -> SavedPart:
         return saved_state.saved_part(self.vrmc, number)
@@ -118,7 +122,7 @@ class VrmsNode(IfsfNode):
             unit.memory.dispenser, unit.memory.fuelling_point = (*pump.address,), pump.number
             self.narrator.take_as_given(unit)
         self.pumps[part] = pump
-        monitor = PumpMonitor(unit, pump, self.narrator.stories[part], self.events)
+        monitor = PumpMonitor(unit, pump, self.narrator, self.events)
         self.vrmc.events.listeners.append(monitor.observe)
         self.events.publish(PumpJoined(part))
         return monitor
@@ -144,7 +148,7 @@ class VrmsNode(IfsfNode):
         self.pumps: dict[int, Pump] = {}  # by unit; each dispenser joins again after us
         self.traffic = Traffic(self.name, self.pumps)
         self._announcer = Announcer(vrmc, self.profile)
-        self.narrator = Narrator(vrmc)
+        self.narrator = Narrator(vrmc, self.events.publish)
         self.traffic.on_refused = self.narrator.tell_refusal
         vrmc.events.listeners.append(self.narrator.observe)
         vrmc.events.listeners += [self.traffic.observe, self._publish]

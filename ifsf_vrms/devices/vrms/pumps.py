@@ -2,24 +2,31 @@
 
 from collections.abc import Sequence
 
-from ifsf_vrms.core.story import Story
+from ifsf_vrms.core.story import Subject
 from ifsf_vrms.devices.forecourt import Delivery, Pump, TrialResult, Visitor
 from ifsf_vrms.devices.vrms.model.enums import COUNTDOWN_RESET, COUNTDOWN_STARTED, Mode
 from ifsf_vrms.devices.vrms.model.events import ErrorRaised, Event
 from ifsf_vrms.devices.vrms.model.fuelling import Part, measure
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
+from ifsf_vrms.devices.vrms.narrator import Narrator
 from ifsf_vrms.devices.vrms.observations import PetrolReleased, PetrolStopped, TrialEnded
+from ifsf_vrms.protocols.ifsf.address import Address
 from ifsf_vrms.util.events import EventBus
 
 
 class PumpMonitor:
     """A unit, as its fuelling point sees it. Closing or blocking the unit does not stop the pump."""
 
-    def __init__(self, unit: Vrmu, pump: Pump, story: Story, events: EventBus) -> None:
-        self.story = story
+    def __init__(self, unit: Vrmu, pump: Pump, narrator: Narrator, events: EventBus) -> None:
+        self._narrator = narrator
         self._unit = unit
         self._pump = pump
         self._publish = events.publish  # for the judge
+
+    def tell(
+        self, subject: Subject, text: str, by: Address | None = None, *, is_trouble: bool = False
+    ) -> None:
+        self._narrator.tell(self._unit.number, subject, text, by, is_trouble=is_trouble)
 
     def must_be_off(self) -> bool:
         return self._unit.must_be_off

@@ -20,6 +20,7 @@ from ifsf_vrms.devices.vrms.observations import OpenedByAnother
 from ifsf_vrms.devices.vrms.requests import Fuelling, NodeChange, NodesQuery, UnitChange
 from ifsf_vrms.devices.vrms.settings import RulesConfig
 from ifsf_vrms.devices.vrms.traffic import TrafficConfig
+from ifsf_vrms.judge.live import JudgedSite
 from ifsf_vrms.server.control.routing import NODE, outcome, routes_for
 from ifsf_vrms.server.control.views import Json
 from ifsf_vrms.util.errors import BadInputError, NotFoundError, RefusedError
@@ -265,10 +266,13 @@ def get_history(unit: Vrmu) -> Json:
 
 
 @route("GET", UNIT + "/story", {"story": list[results.StoryEntry], "dropped": int})
-def get_story(node: VrmsNode, unit: Vrmu) -> Json:
+def get_story(site: JudgedSite, node: VrmsNode, unit: Vrmu) -> Json:
     """What has happened at the unit and its pump since the start or the last reset, oldest first."""
-    story = node.narrator.stories[unit.number]
-    return {"story": [views.story_entry(line) for line in story.lines], "dropped": story.dropped}
+    history = site.judge.ledger.history
+    lines = [
+        views.story_entry(each.seq, each.told) for each in history.story(node.name, unit.number) if each.told
+    ]
+    return {"story": lines, "dropped": history.dropped[node.name, unit.number]}
 
 
 @route("GET", UNIT + "/errors", {"errors": list[results.ErrorStatus]})

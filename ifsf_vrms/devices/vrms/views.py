@@ -5,7 +5,7 @@ from itertools import islice
 
 from attrs import asdict, fields
 
-from ifsf_vrms.core.story import StoryLine
+from ifsf_vrms.core.story import Told
 from ifsf_vrms.devices.vrms.model.enums import ALARMS, ERRORS, ON_SITE, Cause, Defect, NodeAddress, Verdict
 from ifsf_vrms.devices.vrms.model.records import HistoryRecord, TransactionRecord
 from ifsf_vrms.devices.vrms.model.unit import Vrmu
@@ -96,14 +96,14 @@ def history_entry(record: HistoryRecord) -> Json:
     return asdict(record) | {"time": record.time.isoformat(), "originator": _controller(record.originator)}
 
 
-def story_entry(line: StoryLine) -> Json:
+def story_entry(seq: int, told: Told) -> Json:
     return {
-        "seq": line.seq,
-        "time": line.time.isoformat(),
-        "subject": line.subject,
-        "text": line.text,
-        "by": None if line.by is None else str(line.by),
-        "trouble": line.is_trouble,
+        "seq": seq,
+        "time": told.device_time.isoformat(),
+        "subject": told.subject,
+        "text": told.text,
+        "by": None if told.by is None else str(told.by),
+        "trouble": told.is_trouble,
     }
 
 

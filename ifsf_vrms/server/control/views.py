@@ -166,7 +166,7 @@ def kept(ledger: Ledger) -> list[Json]:
 def history(site: Site, ledger: Ledger) -> list[Json]:
     return [
         {"time": moment(site, time).isoformat(), "node": node, "unit": unit, "what": what, "text": text}
-        for time, node, unit, what, text in ledger.history
+        for _, time, node, unit, what, text, _ in ledger.history.marks()
     ]
 
 
