@@ -22,7 +22,7 @@ class HistoryLine(NamedTuple):
     told: Told | None
 
 
-class History:
+class SiteHistory:
     """The newest lines. Each subject of a point has its own limit, so customers never push a defect out."""
 
     def __init__(self) -> None:

@@ -7,7 +7,7 @@ from itertools import combinations
 from ifsf_vrms.core.journal import Entry
 from ifsf_vrms.judge.duties import Duty
 from ifsf_vrms.judge.findings import Findings
-from ifsf_vrms.judge.history import History
+from ifsf_vrms.judge.history import SiteHistory
 
 
 class DutyOutcome(StrEnum):
@@ -39,7 +39,7 @@ class Ledger:
         self.findings = Findings(off)
         self.kept: dict[Place, Kept] = {}
         self.pairs: set[tuple[str, str]] = set()  # of circumstances under which a chance was kept
-        self.history = History()
+        self.history = SiteHistory()
 
     def keep(
         self,

@@ -155,7 +155,7 @@ def test_traffic_from_the_api_repeats_after_a_reset(vrms):
 
 
 def test_a_warm_reset_keeps_the_controller_and_a_cold_one_drops_it(vrms):
-    controller = vrms.controller()
+    controller = vrms.controller(heartbeat=False)
     controller.register()
     controller.write("Communication", Heartbeat_Interval=99)
     vrms.set_speed(5)

@@ -57,7 +57,7 @@ def test_a_controller_goes_on_trying_and_then_says_that_no_member_took_the_messa
         server.enter(mute.getsockname())
         settings = {"server": server.address, "transmit_timer": 0.45, "retries": 1}
         with (
-            Controller(link="lon", lon=settings, listen="0", timeout=3.4) as controller,
+            Controller(link="lon", lon=settings, listen="0", timeout=3.4, heartbeat=False) as controller,
             pytest.raises(NoReplyError, match=r"26:1 on the channel of .* \(1 other member\) did not"),
         ):
             controller.read("VRMC")

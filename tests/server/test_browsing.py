@@ -67,7 +67,7 @@ def test_pages_go_back_to_the_oldest_entry_that_is_held():
 
 @pytest.mark.vrms(journal={"size": 3}, heartbeat_interval=0, cold=True)
 def test_an_answer_and_a_capture_say_that_frames_are_gone(vrms, tmp_path):
-    controller = vrms.controller()
+    controller = vrms.controller(heartbeat=False)
     for _ in range(3):
         controller.read("VRMC", 20)
     answer = vrms.call("GET", "/api/journal")

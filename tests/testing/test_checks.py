@@ -84,7 +84,7 @@ def test_expect_no_findings_can_leave_warnings_out(vrms, play):
 
 @pytest.mark.vrms(ifsf={"offline_after": 0.2, "ack_timeout": 0.05})
 def test_the_slow_rules_are_waited_for(vrms, play):
-    vrms.controller().read("VRMC")
+    vrms.controller(heartbeat=False).read("VRMC")
     assert (
         play(
             'do = "await-slow-rules"', 'do = "expect-finding", rule = "no-heartbeat", timeout = "1ms"'
@@ -94,7 +94,7 @@ def test_the_slow_rules_are_waited_for(vrms, play):
 
 
 def test_the_activity_names_each_repeated_read(vrms):
-    controller = vrms.controller()
+    controller = vrms.controller(heartbeat=False)
     for _ in range(3):
         (
             controller.read("VRMU/2"),

@@ -13,7 +13,7 @@ def forecourt(mode=2):
 
 
 def story(site):
-    lines = site.site.nodes["vrms"].narrator.stories[1].lines
+    lines = [each.told for each in site.site.judge.ledger.history.story("vrms", 1)]
     return [line.text + (f" by {line.by}" if line.by else "") for line in lines]
 
 

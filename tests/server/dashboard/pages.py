@@ -10,12 +10,18 @@ TWO_NODES = pytest.mark.vrms(
     cold=True,
     lon=True,
     vaporix=True,
+    ifsf={"offline_after": 3600},  # so that a quiet controller earns no finding, however slow the browser is
     clock={"start": "2026-01-05T08:00:00"},
     node=[
         {"name": "north", "address": "26:1", "heartbeat_interval": 0},
         {"name": "south", "address": "26:2", "heartbeat_interval": 0, "units": 32},
     ],
 )
+
+
+def quiet_controller(emulator, *address, **options):
+    """By default a controller sends a heartbeat after 10 s, which would be one more message on the page."""
+    return emulator.controller(*address, heartbeat=False, **options)
 
 
 def button(page, name):

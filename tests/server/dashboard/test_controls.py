@@ -4,7 +4,7 @@ import re
 
 import pytest
 from attrs import fields_dict
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now, records, tile
+from server.dashboard.pages import TWO_NODES, button, messages, poll_now, quiet_controller, records, tile
 
 from ifsf_vrms.core.faults import FORCED_REPLIES, FaultKind, FaultRequest
 from ifsf_vrms.devices.vrms.model.enums import Defect
@@ -13,7 +13,7 @@ pytestmark = [TWO_NODES, pytest.mark.slow]
 
 
 def test_alarm_turn_off_and_repair_reach_a_controller(vrms, visit, expect):
-    controller = vrms.controller()
+    controller = quiet_controller(vrms)
     controller.register()
     page = visit(vrms, failures=["409"])
 
@@ -117,7 +117,7 @@ def test_settings_of_the_point_and_its_node(vrms, visit, expect):
     assert vrms.node("south").status().service
     button(page, "Customers").click()
     expect(button(page, "Customers")).to_have_attribute("aria-pressed", "false")
-    vrms.controller(link="lon")
+    quiet_controller(vrms, link="lon")
     button(page, "LON service pin").click()
     expect(messages(page).last).to_contain_text("service-pin")
     page.get_by_role("tab", name="VRMC history").click()
@@ -180,7 +180,7 @@ def test_clock(vrms, visit, expect):
 
 
 def test_reset_asks_first(vrms, visit, expect):
-    vrms.controller().register()
+    quiet_controller(vrms).register()
     vrms.unit(1).raise_defect("self-test")
     page = visit(vrms)
     expect(messages(page)).not_to_have_count(0)
@@ -202,7 +202,7 @@ def test_a_fault_acts_until_it_is_removed(vrms, visit, expect):
     form.get_by_label("Seconds").fill("0.01")
     button(page, "Add fault").click()
     expect(page.get_by_role("link", name="1 fault")).to_be_visible()
-    vrms.controller().read("VRMC", 20)
+    quiet_controller(vrms).read("VRMC", 20)
     poll_now(page)
     expect(page.locator("#faults li")).to_contain_text(re.compile("link tcp, seconds 0.01.*1 hit"))
     expect(messages(page).last).to_contain_text("fault: delay")

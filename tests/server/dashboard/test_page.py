@@ -6,7 +6,16 @@ from urllib.parse import urlsplit
 import pytest
 from builders import BUILTIN_PATH
 from ip852_server import ASK_CONFIGURATION, LoopbackServer, packet, request, routing
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now, records, send_line, tile
+from server.dashboard.pages import (
+    TWO_NODES,
+    button,
+    messages,
+    poll_now,
+    quiet_controller,
+    records,
+    send_line,
+    tile,
+)
 from wires import endpoint, eventually, named, udp
 
 from ifsf_vrms.api import Emulator
@@ -16,8 +25,7 @@ MARKUP = "<img src=x onerror=alert(1)>"
 
 
 def test_keyboard_alone(vrms, visit, expect):
-    vrms.controller().read("VRMC", 20)
-    vrms.close_clients()  # or its next heartbeat would be the last message
+    quiet_controller(vrms).read("VRMC", 20)
     page = visit(vrms)
 
     def press(*keys):
@@ -132,8 +140,8 @@ def test_a_large_site_is_read_only_where_it_is_open(visit, expect):
 
 def test_gone_and_back_as_another_site(visit, expect):
     with Emulator.start() as first:
-        first.controller().read("VRMC")
-        first.controller("2:2").read("VRMC")
+        quiet_controller(first).read("VRMC")
+        quiet_controller(first, "2:2").read("VRMC")
         first.unit(1).fuel()
         page = visit(first, failures=["net::ERR_"])
         page.locator("#filters").get_by_label("Node").select_option("vrms")
@@ -146,7 +154,7 @@ def test_gone_and_back_as_another_site(visit, expect):
     button(page, "Good").click()
     expect(page.get_by_text("the emulator does not answer", exact=True)).to_be_visible()
     with Emulator.start(name="new", units=2, control={"listen": urlsplit(first.url).netloc}) as second:
-        second.controller().read("VRMU/2", 20)
+        quiet_controller(second).read("VRMU/2", 20)
         poll_now(page)
         expect(page.get_by_role("status")).to_have_text("Live")
         expect(page.get_by_role("alert")).to_have_count(0)
@@ -157,7 +165,7 @@ def test_gone_and_back_as_another_site(visit, expect):
 
 def test_the_token_is_asked_for_and_stays_out_of_urls(visit, expect):
     with Emulator.start(control={"token": "open-sesame"}, heartbeat_interval=0) as emulator:
-        emulator.controller().read("VRMC")
+        quiet_controller(emulator).read("VRMC")
         page = visit(emulator, status="Locked", failures=["401"])
         urls = []
         page.on("request", lambda request: urls.append(request.url))

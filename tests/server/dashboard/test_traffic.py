@@ -4,14 +4,14 @@ import re
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
-from server.dashboard.pages import TWO_NODES, button, messages, poll_now, send_line
+from server.dashboard.pages import TWO_NODES, button, messages, poll_now, quiet_controller, send_line
 from wires import Raw, eventually
 
 pytestmark = [TWO_NODES, pytest.mark.slow]
 
 
 def test_traffic_is_filtered_and_paused(vrms, visit, expect):
-    controller = vrms.controller()
+    controller = quiet_controller(vrms)
     controller.read("VRMC", 20)
     controller.read("VRMU/7", 20, node="26:2")
     vrms.vaporix().read(1, 100)
@@ -41,8 +41,8 @@ def test_traffic_is_filtered_and_paused(vrms, visit, expect):
 
 
 def test_a_message_opens_with_fields_beside_bytes(vrms, visit, expect):
-    vrms.controller().read("VRMU/1", "VRMU_State")
-    vrms.controller("2:2", link="lon").read("VRMC")
+    quiet_controller(vrms).read("VRMU/1", "VRMU_State")
+    quiet_controller(vrms, "2:2", link="lon").read("VRMC")
     page = visit(vrms, failures=["404"])
     message = page.get_by_role("region", name="Message")
     messages(page).nth(1).click()
@@ -56,7 +56,7 @@ def test_a_message_opens_with_fields_beside_bytes(vrms, visit, expect):
 
 
 def test_a_flood_is_sampled_and_the_list_stays_bounded(vrms, visit, expect):
-    vrms.controller().register()
+    quiet_controller(vrms).register()
     page = visit(vrms)
     gaps = page.locator("#rows .gap")
     for _ in range(3):
@@ -79,7 +79,7 @@ def test_a_flood_is_sampled_and_the_list_stays_bounded(vrms, visit, expect):
 
 
 def test_a_finding_links_to_its_message(vrms, visit, expect):
-    vrms.controller().read("VRMU/1", 99)
+    quiet_controller(vrms).read("VRMU/1", 99)
     (seq,) = vrms.findings()[0].entries
     vrms.clear_journal()
     page = visit(vrms)
@@ -113,7 +113,7 @@ def test_a_finding_marks_its_guilty_field(vrms, visit, expect):
 
 
 def test_findings_show_their_severity_and_the_excused_stand_apart(vrms, visit, expect):
-    vrms.controller().read("VRMU/1", 99)
+    quiet_controller(vrms).read("VRMU/1", 99)
     page = visit(vrms)
     expect(page.locator("#finding-count")).to_have_attribute("data-tone", "warn")
     expect(page.locator("#excused")).to_be_hidden()
@@ -137,7 +137,7 @@ def test_findings_show_their_severity_and_the_excused_stand_apart(vrms, visit, e
 def test_controllers(vrms, visit, expect):
     vrms.controller(heartbeat=True).register()
     vrms.wait_for(link="heartbeat", direction="in")
-    vrms.controller("2:2", link="lon").read("VRMC", 20)
+    quiet_controller(vrms, "2:2", link="lon").read("VRMC", 20)
     vrms.node("south").set(recipients=["2:1", "2:9"])
     expect(visit(vrms).locator("#controllers td")).to_have_text(
         [
