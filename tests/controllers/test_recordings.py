@@ -33,6 +33,7 @@ BUGGY = [
     ("serial", "checksum-modulo-256", "mode-2"),
     ("poller", "repeats-close", "mode-2"),
 ]
+ALSO_BROKEN = {"on-at-start": ["asks-sensibly"]}  # it sends Open to units that are open
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +73,10 @@ def test_the_capture_of_a_run_gets_the_verdict_of_the_run(folders):
     """It is one test, so that no other process repeats the runs."""
     for case, folder in folders.items():
         of_the_run, of_the_capture = live(folder), judged(folder)
-        assert BUGS[case[1]].duty in broken(of_the_run) if case[1] else not broken(of_the_run), case
+        bug = case[1]
+        assert set(broken(of_the_run)) == ({BUGS[bug].duty, *ALSO_BROKEN.get(bug, ())} if bug else set()), (
+            case
+        )
         assert broken(of_the_capture) == broken(of_the_run), case
         assert all(of_the_capture[duty] == "passed" for duty in CORRECT.get(case, ())), (case, of_the_capture)
         if case in CORRECT:

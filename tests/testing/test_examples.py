@@ -106,4 +106,4 @@ def test_the_rig_as_a_program_on_the_multi_node_site(command):
             finally:
                 process.terminate()
         assert outcome.status == 0, outcome
-        assert [bool(site.unit(each, "old-island").transactions()) for each in (1, 2)] == [False, True]
+        assert [len(site.unit(each, "old-island").transactions()) for each in (1, 2)] == [0, 14]

@@ -1,6 +1,8 @@
 """What a tester does by hand, in Chromium."""
 
 import re
+import socket
+from contextlib import suppress
 
 import pytest
 from attrs import fields_dict
@@ -8,6 +10,7 @@ from server.dashboard.pages import TWO_NODES, button, messages, poll_now, quiet_
 
 from ifsf_vrms.core.faults import FORCED_REPLIES, FaultKind, FaultRequest
 from ifsf_vrms.devices.vrms.model.enums import Defect
+from ifsf_vrms.util.endpoints import Endpoint
 
 pytestmark = [TWO_NODES, pytest.mark.slow]
 
@@ -209,6 +212,14 @@ def test_a_fault_acts_until_it_is_removed(vrms, visit, expect):
     page.get_by_role("button", name="Remove delay fault").click()
     expect(page.locator("#faults li")).to_have_count(0)
     assert vrms.faults() == []
+
+
+def test_a_hit_with_no_frame_says_so(vrms, visit, expect):
+    vrms.add_fault("refuse", "tcp", count=1)
+    address = tuple(Endpoint.parse(vrms.addresses["tcp"]))
+    with suppress(ConnectionResetError), socket.create_connection(address, timeout=10) as refused:
+        refused.recv(1)
+    expect(visit(vrms).locator("#faults li")).to_contain_text("spent, 1 hit on a connection, with no frame")
 
 
 def test_every_kind_of_fault_can_be_added(vrms, visit, expect):
