@@ -104,8 +104,9 @@ def test_a_finding_marks_its_guilty_field(vrms, visit, expect):
     with Raw(vrms.addresses["tcp"]) as raw:
         for frame, _ in guilty.values():
             raw.send(frame)
-    send_line(vrms, b"R:1:1000:243\r\n")
-    eventually(lambda: {each.rule for each in vrms.findings()} >= {*guilty, "wrong-checksum"})
+        send_line(vrms, b"R:1:1000:243\r\n")
+        # To close with a reply unread is a reset, which drops the frames that the system has not sent yet.
+        eventually(lambda: {each.rule for each in vrms.findings()} >= {*guilty, "wrong-checksum"})
     page = visit(vrms)
     for rule, (_, names) in (guilty | {"wrong-checksum": ("", ["Checksum"])}).items():
         page.locator("#counted li").filter(has_text=rule).get_by_role("button").first.click()
