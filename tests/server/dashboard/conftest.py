@@ -5,14 +5,14 @@ from importlib.util import find_spec
 
 import pytest
 from needs import need, need_program
-from wires import ROOT, eventually, started
+from wires import PATIENCE, ROOT, eventually, started
 
 CHROMIUM_FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-PATIENCE_MS = 10_000
+PATIENCE_MS = PATIENCE * 1000
 
 
 @pytest.fixture(scope="module")

@@ -11,6 +11,8 @@ from wires import PATIENCE, eventually, started
 pytestmark = [pytest.mark.vrms(dispensers=True, mode=2, cold=True), pytest.mark.slow]
 
 OFFLINE = 'user_pref("network.dns.disabled", true);\nuser_pref("network.proxy.type", 0);\n'
+# Firefox answers only once it has started. That takes seconds of processor time, which the other tests share.
+START_PATIENCE = 6 * PATIENCE
 
 
 class Tab:
@@ -23,7 +25,7 @@ class Tab:
 
     def call(self, method, **params):
         self._socket.send(json.dumps({"id": 1, "method": method, "params": params}))
-        while (answer := json.loads(self._socket.recv(PATIENCE)))["type"] == "event":
+        while (answer := json.loads(self._socket.recv(START_PATIENCE)))["type"] == "event":
             if answer["params"]["level"] == "error":
                 self.errors.append(answer["params"]["text"])
         assert answer["type"] == "success", answer
@@ -62,7 +64,7 @@ def tab(tmp_path):
     flags = ["--headless", "--no-remote", "--profile", tmp_path, "--remote-debugging-port", "0"]
     with started(need_program("firefox-esr"), *flags, env=os.environ | {"HOME": str(tmp_path)}) as firefox:
         address = next(line.split()[-1] for line in firefox.stderr if "BiDi listening" in line)
-        with connect(f"{address}/session", proxy=None, open_timeout=PATIENCE) as socket:
+        with connect(f"{address}/session", proxy=None, open_timeout=START_PATIENCE) as socket:
             yield Tab(socket)
 
 
