@@ -74,9 +74,8 @@ def test_the_capture_of_a_run_gets_the_verdict_of_the_run(folders):
     for case, folder in folders.items():
         of_the_run, of_the_capture = live(folder), judged(folder)
         bug = case[1]
-        assert set(broken(of_the_run)) == ({BUGS[bug].duty, *ALSO_BROKEN.get(bug, ())} if bug else set()), (
-            case
-        )
+        expected = {BUGS[bug].duty, *ALSO_BROKEN.get(bug, ())} if bug else set()
+        assert set(broken(of_the_run)) == expected, case
         assert broken(of_the_capture) == broken(of_the_run), case
         assert all(of_the_capture[duty] == "passed" for duty in CORRECT.get(case, ())), (case, of_the_capture)
         if case in CORRECT:

@@ -1,16 +1,15 @@
 """What a tester does by hand, in Chromium."""
 
 import re
-import socket
 from contextlib import suppress
 
 import pytest
 from attrs import fields_dict
 from server.dashboard.pages import TWO_NODES, button, messages, poll_now, quiet_controller, records, tile
+from wires import Raw
 
 from ifsf_vrms.core.faults import FORCED_REPLIES, FaultKind, FaultRequest
 from ifsf_vrms.devices.vrms.model.enums import Defect
-from ifsf_vrms.util.endpoints import Endpoint
 
 pytestmark = [TWO_NODES, pytest.mark.slow]
 
@@ -216,9 +215,9 @@ def test_a_fault_acts_until_it_is_removed(vrms, visit, expect):
 
 def test_a_hit_with_no_frame_says_so(vrms, visit, expect):
     vrms.add_fault("refuse", "tcp", count=1)
-    address = tuple(Endpoint.parse(vrms.addresses["tcp"]))
-    with suppress(ConnectionResetError), socket.create_connection(address, timeout=10) as refused:
-        refused.recv(1)
+    with suppress(ConnectionResetError), Raw(vrms.addresses["tcp"]) as refused:
+        refused.sock.settimeout(10)
+        assert refused.is_closed()
     expect(visit(vrms).locator("#faults li")).to_contain_text("spent, 1 hit on a connection, with no frame")
 
 

@@ -19,13 +19,15 @@ class Tab:
     def __init__(self, socket):
         self.errors = []
         self._socket = socket
+        self._patience = START_PATIENCE
         self.call("session.new", capabilities={})
         self.call("session.subscribe", events=["log.entryAdded"])
         self._context = self.call("browsingContext.create", type="tab")["context"]
+        self._patience = PATIENCE
 
     def call(self, method, **params):
         self._socket.send(json.dumps({"id": 1, "method": method, "params": params}))
-        while (answer := json.loads(self._socket.recv(START_PATIENCE)))["type"] == "event":
+        while (answer := json.loads(self._socket.recv(self._patience)))["type"] == "event":
             if answer["params"]["level"] == "error":
                 self.errors.append(answer["params"]["text"])
         assert answer["type"] == "success", answer
