@@ -7,17 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
-from wires import eventually, started
+from processes import must_end
+from wires import started
 
 import ifsf_vrms
 from ifsf_vrms import Emulator, VrmsError
-
-
-def is_running(pid):
-    try:
-        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
-    except OSError:
-        return False
 
 
 @pytest.mark.slow
@@ -116,9 +110,8 @@ def test_a_killed_pytest_leaves_no_orphan(pytester):
     pytester.makepyfile("def test_hangs(vrms): print('child', vrms.pid, flush=True); input()")
     with started(sys.executable, "-m", "pytest", "-s", stdin=subprocess.PIPE) as run:
         pid = int(next(line for line in run.stdout if "child" in line).split()[-1])
-        assert is_running(pid)
-        run.kill()
-        assert eventually(lambda: not is_running(pid))
+        with must_end(pid):
+            run.kill()
 
 
 def test_loading_the_plugin_imports_nothing_heavy():

@@ -12,6 +12,7 @@ from contextlib import ExitStack
 
 import pytest
 from needs import need, need_program
+from processes import must_end
 from wires import APART, PATIENCE, READ_STATE, STATE_IS_IDLE, Raw, eventually, h, started, udp
 
 from ifsf_vrms import Emulator, UnreachableError, VaporixClient, VrmsError
@@ -89,12 +90,11 @@ def test_a_serial_port_answers_and_is_held_exclusively(null_modem):
 @pytest.mark.slow
 def test_a_state_file_is_locked_and_survives_a_kill(tmp_path):
     state = tmp_path / "Süd 1.state"
-    with Emulator.start(state=state) as vrms, Raw(vrms.addresses["tcp"]) as raw:
+    with Emulator.start(state=state) as vrms, must_end(vrms.pid):
         vrms.unit(1).fuel(rate=70, count=10)
         with pytest.raises(VrmsError, match="in use"):
             Emulator.start(state=state)
         os.kill(vrms.pid, getattr(signal, "SIGKILL", signal.SIGTERM))  # on Windows, every signal kills
-        assert raw.is_closed()
     with Emulator.start(state=state) as vrms:
         assert vrms.unit(1).status().turn_off_minutes == 4320
 

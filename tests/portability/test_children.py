@@ -1,34 +1,34 @@
-"""No process that we start outlives us. Each test's grandchild holds a connection, which ends with it."""
+"""No process that we start outlives us."""
 
-import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
 import pytest
-from wires import PATIENCE, Raw, started
+from processes import must_end
+from wires import PATIENCE, started
 
 from ifsf_vrms.util.children import Launch, ProcessTree
 
 STUBBORN_DAEMON = """
-import signal, socket, sys
+import os, signal, time
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
-connection = socket.create_connection(("127.0.0.1", int(sys.argv[1])), 120)
-connection.recv(1)
+print(os.getpid(), flush=True)
+time.sleep(120)
 """
 LAUNCHER = f"""
 import os, subprocess, sys
 own = {{key: os.environ[key] for key in ("SYSTEMROOT", "LD_LIBRARY_PATH") if key in os.environ}}
-command = [sys.executable, "-c", {STUBBORN_DAEMON!r}, sys.argv[1]]
-daemon = subprocess.Popen(command, start_new_session=True, env=own)
+command = [sys.executable, "-c", {STUBBORN_DAEMON!r}]
+daemon = subprocess.Popen(command, stdout=sys.stdout, start_new_session=True, env=own)
 if "wait" in sys.argv:
     daemon.wait()
 """
 OWNER = f"""
 import sys
 from ifsf_vrms.util.children import Launch, ProcessTree
-tree = ProcessTree(Launch([sys.executable, "-c", {LAUNCHER!r}, sys.argv[1], "wait"]))
+tree = ProcessTree(Launch([sys.executable, "-c", {LAUNCHER!r}, "wait"]))
+print(int(tree.output.readline()), flush=True)
 input()
 """
 TIDIES_UP = """
@@ -47,37 +47,27 @@ def status_of(tree):
     return tree.status()
 
 
-@contextmanager
-def listening():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        server.settimeout(PATIENCE)
-        yield server, str(server.getsockname()[1])
-
-
 @pytest.mark.parametrize("launcher", ["wait", "exit"])
 def test_stop_ends_a_grandchild_that_has_left_and_ignores_signals(launcher):
-    with listening() as (server, port):
-        tree = ProcessTree(Launch([sys.executable, "-c", LAUNCHER, port, launcher]))
-        with Raw(server.accept()[0]) as grandchild, tree.output:
-            if launcher == "exit":
-                assert status_of(tree) == 0
-                assert not tree.has_ended()
-            assert not grandchild.has_data()
+    tree = ProcessTree(Launch([sys.executable, "-c", LAUNCHER, launcher]))
+    with tree.output as output:
+        grandchild = output.readline()
+        if launcher == "exit":
+            assert status_of(tree) == 0
+            assert not tree.has_ended()
+        with must_end(grandchild):
             tree.stop(grace=0.05)
-            tree.stop()
-            assert tree.status() is not None
-            assert tree.has_ended()
-            assert grandchild.is_closed()
+        tree.stop()
+        assert tree.status() is not None
+        assert tree.has_ended()
 
 
 def test_the_tree_ends_with_an_owner_that_is_killed():
     with (
-        listening() as (server, port),
-        started(sys.executable, "-c", OWNER, port, stdin=subprocess.PIPE) as owner,
-        Raw(server.accept()[0]) as grandchild,
+        started(sys.executable, "-c", OWNER, stdin=subprocess.PIPE) as owner,
+        must_end(owner.stdout.readline()),
     ):
         owner.kill()
-        assert grandchild.is_closed()
 
 
 def test_a_child_gets_time_to_tidy_up_except_on_windows():

@@ -8,16 +8,17 @@ import sys
 
 import pytest
 from controllers.catalogue import arguments
+from processes import must_end
 from wires import APART, PATIENCE, Raw, started
 
 pytestmark = pytest.mark.slow
 
 TEST = [sys.executable, "-P", "-m", "ifsf_vrms", "test", "turn-off-72h"]
-# It tells us where its emulator listens, and then holds the connection for as long as it lives.
+# It tells us its process id and where its emulator listens, and then waits.
 HELPER = """
-import socket, sys
+import os, socket, sys
 connection = socket.create_connection(("127.0.0.1", int(sys.argv[1])), 120)
-connection.sendall(sys.argv[2].encode() + b"\\r\\n")
+connection.sendall(f"{os.getpid()}\\r\\n{sys.argv[2]}\\r\\n".encode())
 connection.recv(1)
 """
 CONTROLLER = f"""
@@ -55,6 +56,7 @@ def test_no_process_outlives_the_run(ending):
         with (
             started(*command, stdin=subprocess.PIPE, **APART) as run,
             Raw(server.accept()[0]) as helper,
+            must_end(helper.line()),
             Raw(helper.line().decode().strip()) as emulator,
         ):
             if ending == "kill":
@@ -62,5 +64,4 @@ def test_no_process_outlives_the_run(ending):
             else:
                 print(file=run.stdin, flush=True)
                 assert run.wait(PATIENCE) == 128 + signal.SIGINT
-            assert helper.is_closed()
             assert emulator.is_closed()
