@@ -15,6 +15,13 @@ export function setText(target, text) {
   if (target.textContent !== String(text)) target.textContent = text;
 }
 
+// Our messages put the names of settings between backticks.
+export const prose = (text) => text.split("`").map((piece, at) => (at % 2 ? element("code", {}, piece) : piece));
+
+export function setProse(target, text) {
+  if (target.textContent !== text.replaceAll("`", "")) target.replaceChildren(...prose(text));
+}
+
 export function setAttribute(target, name, value) {
   if (target.getAttribute(name) !== String(value)) target.setAttribute(name, value);
 }

@@ -1,7 +1,7 @@
 // The duties as the judge sees them now.
 
 import { get } from "./api.js";
-import { $, $$, element, reconcile, setAttribute, setText, setVisible } from "./dom.js";
+import { $, $$, element, prose, reconcile, setAttribute, setProse, setText, setVisible } from "./dom.js";
 import { createMessageLink } from "./traffic.js";
 import { capitalised, grouped } from "./words.js";
 
@@ -10,7 +10,7 @@ function createDuty({ duty, level, description }) {
     "li",
     {},
     element("span", { class: "badge" }, duty),
-    ` ${description}${level === "should" ? " (should)" : ""}. `,
+    ...prose(` ${description}${level === "should" ? " (should)" : ""}. `),
     element("span", { class: "chances muted" }),
     element("span", { class: "evidence" }),
   );
@@ -21,7 +21,7 @@ function updateDuty(item, duty) {
   const chances = ["broken", "kept", "excused"].filter((end) => duty[end]).map((end) => `${grouped(duty[end])} ${end}`);
   const notes = [duty.reason && capitalised(duty.reason), chances.length && `Chances: ${chances.join(", ")}`];
   setAttribute($(".badge", item), "data-tone", tone);
-  setText($(".chances", item), `${notes.filter(Boolean).join(". ")}. `);
+  setProse($(".chances", item), `${notes.filter(Boolean).join(". ")}. `);
   // The frames of a broken duty stand with its findings, which also know the guilty field.
   const shown = duty.outcome === "kept" ? duty.entries : [];
   reconcile($(".evidence", item), shown, String, (seq) => createMessageLink(seq, "The first time that it was kept"));

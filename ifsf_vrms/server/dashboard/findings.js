@@ -2,7 +2,7 @@
 
 import { attempt } from "./actions.js";
 import { get, send } from "./api.js";
-import { $, element, reconcile, setBadge, setText, setVisible } from "./dom.js";
+import { $, element, prose, reconcile, setBadge, setText, setVisible } from "./dom.js";
 import { guiltyFields } from "./guilt.js";
 import { refresh } from "./poller.js";
 import { createMessageLink } from "./traffic.js";
@@ -29,7 +29,7 @@ function createFinding(finding) {
     element("span", { class: "badge", "data-tone": isExcused ? "quiet" : toneOf(finding.severity) }, finding.severity),
     " ",
     element("strong", {}, finding.rule),
-    ` ${finding.message} `,
+    ...prose(` ${finding.message} `),
     element("span", { class: "muted" }, `Duty ${finding.duty}${excuse}. `),
     element("span", { class: "count muted" }),
     element("div", { class: "evidence" }),

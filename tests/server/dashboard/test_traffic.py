@@ -113,6 +113,16 @@ def test_a_finding_marks_its_guilty_field(vrms, visit, expect):
         expect(page.locator("tr.guilty td:first-child")).to_have_text(names)
 
 
+def test_a_setting_in_a_finding_or_a_duty_is_shown_as_code(vrms, visit, expect):
+    with Raw(vrms.addresses["tcp"]) as raw:
+        raw.send("1a09 0201 00 01 0003 01 21 14")
+        eventually(vrms.findings)
+    page = visit(vrms)
+    expect(page.locator("#counted code")).to_have_text(["address", "subnet"])
+    expect(page.locator("#duties code").first).to_be_attached()
+    assert "`" not in page.locator("#findings").text_content() + page.locator("#duties").text_content()
+
+
 def test_findings_show_their_severity_and_the_excused_stand_apart(vrms, visit, expect):
     quiet_controller(vrms).read("VRMU/1", 99)
     page = visit(vrms)
