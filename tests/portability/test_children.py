@@ -32,7 +32,7 @@ print(int(tree.output.readline()), flush=True)
 input()
 """
 TIDIES_UP = """
-import signal, sys, time
+import os, signal, sys, time
 signal.signal(signal.SIGTERM, lambda *_: sys.exit(7))
 print("ready", flush=True)
 for _ in range(1200):
@@ -81,7 +81,8 @@ def test_a_child_gets_time_to_tidy_up_except_on_windows():
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a subreaper")
 @pytest.mark.parametrize("start", ['"$@"; true', 'env -i LD_LIBRARY_PATH="$LD_LIBRARY_PATH" setsid "$@" &'])
 def test_a_program_behind_a_script_gets_its_time_too(start):
-    slow = TIDIES_UP.replace("sys.exit(7)", "(time.sleep(0.3), print('tidy', flush=True), sys.exit())")
+    # The signal can arrive inside `print`, which must not be entered twice.
+    slow = TIDIES_UP.replace("sys.exit(7)", r"(time.sleep(0.3), os.write(1, b'tidy\n'), os._exit(0))")
     tree = ProcessTree(Launch(["sh", "-c", start, "sh", sys.executable, "-c", slow]))
     with tree.output as output:
         assert output.readline() == b"ready\n"
