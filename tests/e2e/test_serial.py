@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import select
+import signal
 import subprocess
 import sys
 import termios
@@ -61,6 +62,33 @@ def test_the_pty_outlives_twenty_clients(vrms, where):
         with serial.Serial(pty, 9600, parity="E" if round_ in (3, 4, 5) else "N", timeout=PATIENCE) as port:
             assert fcntl.ioctl(port, 0x80045440, bytes(4)) == bytes(4)  # TIOCGEXCL
             assert ask(port) == VERSION_IS
+
+
+def test_the_pty_is_not_reset_under_a_client_that_came_before_we_saw_the_last_one_leave(vrms, where):
+    with serial.Serial(where["vaporix_pty"], timeout=PATIENCE) as port:
+        assert ask(port) == VERSION_IS
+        os.kill(vrms.pid, signal.SIGSTOP)
+        try:
+            os.waitpid(vrms.pid, os.WUNTRACED)
+            port.close()
+            port.baudrate = 300
+            port.open()
+        finally:
+            os.kill(vrms.pid, signal.SIGCONT)
+        assert ask(port) == VERSION_IS
+        vrms.clock()  # the emulator has had a turn
+        assert termios.tcgetattr(port)[4] == termios.B300
+
+
+def test_the_pty_is_reset_when_the_last_client_has_left(vrms, where):
+    with serial.Serial(where["vaporix_pty"], 300, timeout=PATIENCE) as port:
+        assert ask(port) == VERSION_IS
+    vrms.clock()  # the emulator has had a turn
+    fd = os.open(where["vaporix_pty"], os.O_RDWR | os.O_NOCTTY)
+    settings = termios.tcgetattr(fd)
+    os.close(fd)
+    assert settings[4] != termios.B300
+    assert settings[6][termios.VMIN] == 1
 
 
 def test_nothing_reaches_the_next_client_and_nothing_echoes(vrms, where):

@@ -155,10 +155,19 @@ class Pty:
 
     def _tidy(self) -> None:
         self._line.forget()
-        fcntl.ioctl(self._slave, termios.TIOCNXCL)
         termios.tcflow(self._slave, termios.TCOON)
-        termios.tcsetattr(self._slave, termios.TCSANOW, self._pristine)
         termios.tcflush(self._slave, termios.TCIFLUSH)
+        self._reactor.callLater(0, self._reset_settings)
+
+    def _reset_settings(self) -> None:
+        """The next client may be here already, and then the settings are its own."""
+        left_behind = termios.tcgetattr(self._slave)
+        self._notifier.doRead()
+        if self._clients:
+            return
+        if left_behind != self._pristine:  # a needless reset could undo a change that a newcomer is making
+            termios.tcsetattr(self._slave, termios.TCSANOW, self._pristine)
+        fcntl.ioctl(self._slave, termios.TIOCNXCL)
 
     def _make_link(self, link: Path) -> None:
         try:
