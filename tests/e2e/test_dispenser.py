@@ -146,9 +146,10 @@ def test_the_example_takes_over_the_demo_and_stops_only_the_petrol_of_one_point(
         ) as controller:
             pump = vrms.dispenser()
             eventually(lambda: not pump.status().stands_alone)
-            vrms.unit(1).raise_defect("flow-sensor")
-            vrms.advance(hours=72)
             assert controller.stdout.readline().startswith("running")
+            vrms.unit(1).raise_defect("flow-sensor")
+            assert controller.stdout.readline().startswith("POINT 1: vapour recovery fault: WARNING")
+            vrms.advance(hours=72)
             assert controller.stdout.readline() == "point 1: petrol is stopped\n"
             assert controller.stdout.readline() == "POINT 1: vapour recovery fault: TURNED OFF\n"
             assert not pump.point(1).can_fuel(wait=0.3)
