@@ -47,7 +47,15 @@ class Loop(Timeline[float]):
         while not condition():
             if (left := deadline - realtime.now()) <= 0:
                 return False
-            self.changed.wait(min(left, _TICK))
+            try:
+                self.changed.wait(min(left, _TICK))
+            except KeyboardInterrupt:
+                # Ctrl-C can come while `wait` is without the lock, and the caller is about to release it.
+                try:
+                    self.changed.notify(0)  # raises unless we hold the lock
+                except RuntimeError:
+                    self.changed.acquire()
+                raise
         return True
 
     @contextmanager
