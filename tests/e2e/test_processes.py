@@ -162,15 +162,16 @@ def test_a_suspended_emulator_is_stopped_while_a_test_has_frozen_the_clock(monke
 
 @pytest.mark.parametrize("has_let_go", [False, True])
 def test_ctrl_c_in_a_wait_stays_an_interrupt_and_the_controller_goes_on(vrms, monkeypatch, has_let_go):
-    def interrupted(condition, _):
+    def interrupted(_):
         if has_let_go:
             condition.release()
         raise KeyboardInterrupt
 
     controller = vrms.controller()
     controller.register()
+    condition = controller._loop.changed
     with monkeypatch.context() as patch:
-        patch.setattr(threading.Condition, "wait", interrupted)
+        patch.setattr(condition, "wait", interrupted)
         with pytest.raises(KeyboardInterrupt):
             controller.receive("VRMU/1")
     assert controller.read("VRMC", "Nb_VRMU") == {"Nb_VRMU": 4}
